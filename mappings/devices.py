@@ -1,0 +1,45 @@
+"""What every protocol must say about its devices. Each protocol's folder subclasses `Device`."""
+
+from collections.abc import Hashable, Mapping
+from typing import Annotated, ClassVar, NamedTuple, Self
+
+from msgspec import Meta
+
+from mappings.points import Address
+from mappings.schema import Table
+
+WHOLE = -1
+
+
+class Location(NamedTuple):
+    address: Address  # in the one form that the driver reads
+    cells: Mapping[Hashable, int]  # two points clash if their masks on one cell share a bit
+
+
+class Endpoint(NamedTuple):
+    host: str  # or a serial port's path
+    port: int | None  # None for a serial port
+
+    def __str__(self) -> str:
+        return self.host if self.port is None else f"{self.host}:{self.port}"
+
+
+class Device(Table, frozen=True, kw_only=True):
+    protocol: str
+    description: str = ""
+    lost_after_ms: Annotated[int, Meta(ge=500, le=600_000)] = 5000  # A3
+
+    # What a point's `options` cell may hold: a pattern for each value, and how to say it.
+    point_options: ClassVar[Mapping[str, tuple[str, str]]] = {}
+
+    @property
+    def endpoint(self) -> Endpoint:
+        raise NotImplementedError
+
+    def moved_to(self, port: int) -> Self:
+        """The same device on a loopback port, where a simulator can stand in for it."""
+        raise NotImplementedError
+
+    def locate(self, text: str, point_type: str, command: bool) -> Location:
+        """Parse a point's address or command address. Raises `Unusable`."""
+        raise NotImplementedError

@@ -1,0 +1,104 @@
+"""Faults of a line that show only when its parts are put together."""
+
+import itertools
+from collections.abc import Set
+
+from mappings.problems import Findings, Place
+from mappings.site import Site
+
+
+def check_layout(site: Site, broken: Set[str], file: Place, found: Findings) -> None:
+    """`site` lacks the things of the tables in `broken` that could not be read."""
+    _shared_points(site, file, found)
+    _switches(site, file, found)
+    if "sections" not in broken:
+        _stations(site, file, found)
+        _sections(site, "switches" not in broken, file, found)
+
+
+def _shared_points(site: Site, file: Place, found: Findings) -> None:
+    """A line copied and not edited makes one thing stand for another: a wrong "dead"."""
+    for table, key in (("switches", "position"), ("sections", "voltage"), ("stops", "point")):
+        owners: dict[str, str] = {}
+        for id_, thing in getattr(site, table).items():
+            point = getattr(thing, key)
+            if point and owners.setdefault(point, id_) != id_:
+                # One contact may well carry several stops in series.
+                report = found.warning if table == "stops" else found.problem
+                report(
+                    file.under(f"{table}.{id_}.{key}"),
+                    f'"{point}" is also the {key} of "{owners[point]}".',
+                    "Give each its own point.",
+                )
+
+
+def _switches(site: Site, file: Place, found: Findings) -> None:
+    for id_, switch in site.switches.items():
+        zones = {
+            site.sections[end].zone if end in site.sections else None for end in switch.between
+        }
+        point = site.points.get(switch.position)
+        needed = switch.kind == "ITP" or (switch.kind != "CC" and len(zones) == 2)
+        if needed and point and not point.orderable and site.about.mode != "monitor":
+            found.warning(
+                file.under(f"switches.{id_}"),
+                f'A cut must open "{id_}", which cannot be ordered.',
+                f'Give point "{point.id}" a command address.',
+            )
+
+
+def _stations(site: Site, file: Place, found: Findings) -> None:
+    with_stops = {stop.station for stop in site.stops.values()}
+    limits = {
+        section.pk[1]: section.zone
+        for section in map(site.sections.get, site.main_line())
+        if section
+    }
+    for id_, station in site.stations.items():
+        place = file.under(f"stations.{id_}.pk")
+        where = f'Station "{id_}", at PK {station.pk:g},'
+        sections = site.sections_at(station.pk)
+        if not sections:
+            found.problem(
+                place, f"{where} is outside every section.", "Mend its pk, or a section's."
+            )
+        elif len(sections) > 1:
+            found.problem(
+                place,
+                f"{where} is in both {' and '.join(sections)}.",
+                'Mend their limits, or set "track" on the one that is off the main line.',
+            )
+        elif (zone := site.sections[sections[0]].zone) is None:
+            if id_ in with_stops:
+                found.problem(
+                    place,
+                    f'{where} is in "{sections[0]}", which has no zone for its stops to cut.',
+                    "Mend its pk, or give the section a zone.",
+                )
+        elif limits.get(station.pk) not in (None, zone):
+            found.warning(
+                place,
+                f'{where} is on the limit of two zones, and counts as in "{zone}".',
+                "Write the PK of the middle of its platform.",
+            )
+
+
+def _sections(site: Site, switches_whole: bool, file: Place, found: Findings) -> None:
+    for lower, upper in itertools.pairwise(site.main_line()):
+        if site.sections[upper].pk[0] < site.sections[lower].pk[1]:
+            found.warning(
+                file.under(f"sections.{upper}.pk"),
+                f'It overlaps "{lower}".',
+                'Mend the limits, or set "track" on the one that is off the main line.',
+            )
+    joined = {end for s in site.switches.values() if s.kind != "CC" for end in s.between}
+    for id_, section in site.sections.items():
+        place = file.under(f"sections.{id_}")
+        if section.voltage is None:
+            found.warning(place, "With no voltage it is never live or dead.", 'Add "voltage".')
+        if switches_whole and id_ not in joined:
+            found.warning(
+                place, "No switch feeds it, so no cut can.", "Add its feeder to [switches]."
+            )
+    for id_ in site.zones.keys() - {section.zone for section in site.sections.values()}:
+        found.warning(file.under(f"zones.{id_}"), "It has no section.", "Name it in a section.")

@@ -1,0 +1,117 @@
+"""A whole site, and the tables that say how it runs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+from msgspec import Meta
+
+from mappings import layout
+from mappings.devices import Device
+from mappings.fields import File, Id, Listen, Period, SecretName, Timezone, url
+from mappings.points import Point
+from mappings.problems import Unusable
+from mappings.schema import Table
+
+Mode: TypeAlias = Literal["monitor", "shadow", "control"]
+Language: TypeAlias = Literal["es", "en"]
+
+
+class About(Table, frozen=True, kw_only=True):
+    id: Id
+    name: str = ""
+    language: Language = "es"
+    timezone: Timezone = "UTC"
+    mode: Mode = "monitor"
+    points: tuple[File, ...] = ("points.csv",)
+
+
+class Login(Table, frozen=True, kw_only=True):
+    user: str | None = None
+    password_env: SecretName | None = None
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        if self.password_env and not self.user:
+            yield "user", Unusable("There is a password but no user.", 'Add "user".')
+
+
+class Mqtt(Login, frozen=True, kw_only=True):
+    url: Annotated[str, url("mqtt")]
+
+
+class Influx(Login, frozen=True, kw_only=True):
+    url: Annotated[str, url("http", "https")]
+    bucket: Id | None = None  # the site's id by default
+    org: str | None = None
+    token_env: SecretName | None = None
+
+
+class Broker(Table, frozen=True, kw_only=True):
+    """The embedded broker, which serves when there is no [mqtt]."""
+
+    listen: Listen = "127.0.0.1:1883"
+
+
+class Console(Table, frozen=True, kw_only=True):
+    listen: Listen = "127.0.0.1:8080"
+
+
+class User(Table, frozen=True, kw_only=True):
+    role: Literal["viewer", "maintainer", "dispatcher", "controller", "cbtc", "supervisor"]
+    public_key: File
+
+
+class Rules(Table, frozen=True, kw_only=True):
+    live_volts: Annotated[float, Meta(ge=1)] = 500  # T2
+    dead_volts: Annotated[float, Meta(ge=1, le=120)] = 50  # T2
+    discrepancy_ms: Period = 2000  # T2
+    feedback_ms: Period = 3000  # G5
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        if self.dead_volts >= self.live_volts:
+            yield "dead_volts", Unusable("It is not under live_volts.", "Lower it.")
+
+
+class Site(msgspec.Struct, frozen=True, kw_only=True):
+    folder: Path
+    about: About
+    devices: dict[str, Device]
+    points: dict[str, Point]
+    mqtt: Mqtt | None = None
+    influxdb: Influx | None = None
+    console: Console | None = None
+    broker: Broker = Broker()
+    rules: Rules = Rules()
+    line: layout.Line = layout.Line()
+    users: dict[str, User] = {}
+    substations: dict[str, layout.Substation] = {}
+    zones: dict[str, layout.Zone] = {}
+    sections: dict[str, layout.Section] = {}
+    switches: dict[str, layout.Switch] = {}
+    stations: dict[str, layout.Station] = {}
+    stops: dict[str, layout.Stop] = {}
+    sumps: dict[str, layout.Sump] = {}
+    rooms: dict[str, layout.Room] = {}
+    tyre_detectors: dict[str, layout.TyreDetector] = {}
+
+    @property
+    def id(self) -> str:
+        return self.about.id
+
+    def points_by_device(self) -> dict[str, list[Point]]:
+        found: dict[str, list[Point]] = {device: [] for device in self.devices}
+        for point in self.points.values():
+            found[point.device].append(point)
+        return found
+
+    def main_line(self) -> list[str]:
+        """The main-line sections and protection stretches, by PK."""
+        main = [id_ for id_, section in self.sections.items() if section.track == "main"]
+        return sorted(main, key=lambda id_: self.sections[id_].pk)
+
+    def sections_at(self, pk: float) -> list[str]:
+        """The main-line sections that hold a PK. A limit belongs to the one that starts there."""
+        spans = {id_: self.sections[id_].pk for id_ in self.main_line()}
+        inside = [id_ for id_, (start, end) in spans.items() if start <= pk < end]
+        return inside or [id_ for id_, (_, end) in spans.items() if pk == end]
