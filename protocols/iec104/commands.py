@@ -1,0 +1,83 @@
+"""Sends commands and set points, directly or by select before operate."""
+
+import asyncio
+import contextlib
+
+from hat.drivers import iec104
+
+from mappings.points import Point, Raw
+from protocols.iec104 import codec
+from protocols.iec104.device import Settings
+from protocols.interface import NotDelivered, Refused
+
+CONFIRMATION_S = 3.0
+SELECTION_PATIENCE_S = 0.25  # how long one point's selection may keep another's waiting
+
+_Cause = iec104.CommandResCause
+
+
+class Commands:
+    def __init__(self, device: Settings, connection: iec104.Connection) -> None:
+        self._device, self._connection = device, connection
+        self._waiting: list[tuple[iec104.CommandMsg, asyncio.Future[None]]] = []
+        self._selecting = asyncio.Lock()  # many devices allow one selection at a time
+
+    async def send(self, point: Point, raw: Raw) -> None:
+        execute = codec.command(point, raw, select=False)
+        if not self._device.selects(point) or not hasattr(execute, "select"):
+            await self._exchange(point, execute)
+            return
+        async with contextlib.AsyncExitStack() as stack:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(SELECTION_PATIENCE_S):
+                    await stack.enter_async_context(self._selecting)
+            await self._exchange(point, execute._replace(select=True))
+            await self._exchange(point, execute)
+
+    def on_answer(self, answer: iec104.CommandMsg) -> None:
+        terminated = answer.cause == _Cause.ACTIVATION_TERMINATION
+        for sent, outcome in self._waiting:
+            if outcome.done() or not _answers(answer, sent):
+                continue
+            if answer.cause == _Cause.ACTIVATION_CONFIRMATION and not answer.is_negative_confirm:
+                outcome.set_result(None)
+            elif answer.cause == _Cause.ACTIVATION_CONFIRMATION:
+                outcome.set_exception(Refused("the device sent a negative confirmation"))
+            elif not terminated:  # which may be an earlier order's
+                why = getattr(answer.cause, "name", f"cause {answer.cause}").lower()
+                outcome.set_exception(Refused(f"the device answered: {why.replace('_', ' ')}"))
+            return
+
+    def close(self) -> None:
+        for _, outcome in self._waiting:
+            if not outcome.done():
+                outcome.set_exception(NotDelivered("the connection was closed"))
+
+    async def _exchange(self, point: Point, command: iec104.Command) -> None:
+        message = iec104.CommandMsg(
+            is_test=False,
+            originator_address=0,
+            asdu_address=self._device.common_address,
+            io_address=point.command,
+            command=command,
+            is_negative_confirm=False,
+            time=None,
+            cause=iec104.CommandReqCause.ACTIVATION,
+        )
+        entry = (message, asyncio.get_running_loop().create_future())
+        self._waiting.append(entry)
+        try:
+            async with asyncio.timeout(CONFIRMATION_S):
+                await self._connection.send([message])
+                await entry[1]
+        except TimeoutError:
+            raise NotDelivered("the device did not confirm the order") from None
+        finally:
+            self._waiting.remove(entry)
+
+
+def _answers(answer: iec104.CommandMsg, sent: iec104.CommandMsg) -> bool:
+    if answer.io_address != sent.io_address or type(answer.command) is not type(sent.command):
+        return False
+    switching = isinstance(sent.command, iec104.SingleCommand | iec104.DoubleCommand)
+    return not switching or bool(answer.command.value == sent.command.value)

@@ -1,0 +1,54 @@
+"""An IEC 104 device's settings and addresses."""
+
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Self
+
+import msgspec
+from msgspec import Meta
+
+from mappings.cells import whole_number
+from mappings.devices import WHOLE, Device, Endpoint, Location
+from mappings.fields import Host, Port, Seconds, Timezone
+from mappings.points import Point
+from mappings.problems import Unusable
+
+MAX_IOA = 2**24 - 1
+
+
+class Settings(Device, frozen=True, kw_only=True):
+    host: Host
+    port: Port = 2404
+    common_address: Annotated[int, Meta(ge=1, le=65534)] = 1
+    timezone: Timezone | None = None  # of its time tags; the site's by default
+    select_before_operate: bool = False
+    interrogation_s: Seconds = 60  # 0: only on connecting, and when there is cause
+    clock_sync_s: Seconds = 0  # 0: never
+
+    point_options: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "select": ("true|false", "true or false"),
+        "setpoint": ("float|scaled|normalized|bitstring", "float, scaled, normalized or bitstring"),
+    }
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return Endpoint(self.host, self.port)
+
+    def selects(self, point: Point) -> bool:
+        option = point.options.get("select")
+        return self.select_before_operate if option is None else option == "true"
+
+    def moved_to(self, port: int) -> Self:
+        return msgspec.structs.replace(self, host="127.0.0.1", port=port)
+
+    def locate(self, text: str, point_type: str, command: bool) -> Location:
+        ioa = whole_number(text)
+        if ioa is None or not 1 <= ioa <= MAX_IOA:
+            raise Unusable(
+                f'"{text}" is not an IEC 104 address.', f"Write the IOA, from 1 to {MAX_IOA}."
+            )
+        if point_type in ("string", "int64", "uint64"):
+            raise Unusable(
+                f"An IEC 104 address cannot carry a {point_type}.",
+                'Use "bool", "position", a float, or an integer of up to 32 bits.',
+            )
+        return Location(ioa, {ioa: WHOLE})

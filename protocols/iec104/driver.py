@@ -1,0 +1,195 @@
+"""Follows an IEC 104 device: interrogation, spontaneous events, and its clock."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Sequence
+from zoneinfo import ZoneInfo
+
+from hat.drivers import iec104
+
+from mappings.points import NUMBERS, Point, Raw
+from mappings.samples import Sample, now_ms
+from protocols.iec104 import codec
+from protocols.iec104.catch_up import CatchUp
+from protocols.iec104.commands import Commands
+from protocols.iec104.connection import connect
+from protocols.iec104.device import Settings
+from protocols.iec104.times import to_tag
+from protocols.interface import Context, Driver, NotDelivered, Report
+
+log = logging.getLogger(__name__)
+
+QUIET_S = 2.0  # an interrogation with no termination is over after this long without an answer
+SPACING_S = 0.2  # at least, between interrogations
+UNREADABLE_SPACING_S = 10.0
+STATION, ALL_COUNTERS = 20, 5  # qualifiers of interrogation
+
+_ACT = iec104.CommandReqCause.ACTIVATION
+_CONFIRMED = iec104.CommandResCause.ACTIVATION_CONFIRMATION
+_EVENTS = (
+    iec104.DataResCause.SPONTANEOUS,
+    iec104.DataResCause.REMOTE_COMMAND,
+    iec104.DataResCause.LOCAL_COMMAND,
+)
+
+
+class Client(Driver):
+    def __init__(self, device: Settings, points: Sequence[Point], context: Context) -> None:
+        self._device, self._context = device, context
+        self._points = {point.address: point for point in points}
+        self._session: _Session | None = None
+
+    async def session(self, report: Report) -> None:
+        device = self._device
+        connection = await connect(
+            device.host, device.port, device.lost_after_ms / 1000, report.contact
+        )
+        self._session = session = _Session(device, self._points, self._context, connection, report)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(session.receive())
+                if device.clock_sync_s and self._context.may_write:
+                    tasks.create_task(session.set_clock())
+                tasks.create_task(session.interrogate())
+        finally:
+            self._session = None
+            session.commands.close()
+            connection.close()
+
+    async def write(self, point: Point, raw: Raw) -> None:
+        if not self._session:
+            raise NotDelivered("the link is down")
+        await self._session.commands.send(point, raw)
+
+
+class _Session:
+    def __init__(
+        self,
+        device: Settings,
+        points: dict[str | int, Point],
+        context: Context,
+        connection: iec104.Connection,
+        report: Report,
+    ) -> None:
+        self._device, self._points = device, points
+        self._connection, self._report = connection, report
+        self._zone = ZoneInfo(device.timezone or context.timezone)
+        self.commands = Commands(device, connection)
+        self._catch_up = CatchUp(now_ms(), time.monotonic())
+        self._unheard = set(points)  # in this session
+        self._unanswered: set[str | int] = set()  # in this interrogation
+        self._in_interrogation: set[str | int] = set()  # points that one has ever answered for
+        self._answered_at = 0.0
+        self._refused = False
+        self._over, self._again = asyncio.Event(), asyncio.Event()
+        self._unreadable_at = -UNREADABLE_SPACING_S
+
+    async def receive(self) -> None:
+        while True:
+            try:
+                messages = await self._connection.receive()
+            except ConnectionError:
+                raise
+            except Exception as error:  # one unsupported or damaged ASDU; the link lives on
+                if time.monotonic() - self._unreadable_at > UNREADABLE_SPACING_S:
+                    log.info("%s: an ASDU could not be read: %r", self._device.endpoint, error)
+                    self._unreadable_at = time.monotonic()
+                    self._again.set()  # it may have held a change
+                continue
+            received, now = now_ms(), time.monotonic()
+            batch = []
+            for message in messages:
+                if message.asdu_address != self._device.common_address:
+                    continue
+                if not isinstance(message, iec104.DataMsg):
+                    self._on_control(message)
+                elif sample := self._on_data(message, received, now):
+                    batch.append(sample)
+            self._report.samples(batch)
+            if not self._unheard and not self._unanswered:
+                self._report.all_read()
+
+    def _on_data(self, message: iec104.DataMsg, received: int, now: float) -> Sample | None:
+        asked_for = getattr(message.cause, "value", 0) >= STATION
+        if asked_for:
+            self._answered_at = now
+        if not (point := self._points.get(message.io_address)):
+            return None
+        self._unheard.discard(point.address)
+        self._unanswered.discard(point.address)
+        sample = codec.sample(point, message, self._zone, received)
+        if asked_for:
+            self._in_interrogation.add(point.address)
+        if message.cause not in _EVENTS:
+            return self._catch_up.present(sample)
+        sample = self._catch_up.event(sample, now)
+        if self._catch_up.in_doubt:
+            self._again.set()
+        return sample
+
+    def _on_control(self, message: iec104.Msg) -> None:
+        if isinstance(message, iec104.CommandMsg):
+            self.commands.on_answer(message)
+        elif isinstance(message, iec104.InitializationMsg):
+            self._again.set()
+        elif isinstance(message, iec104.InterrogationMsg | iec104.CounterInterrogationMsg):
+            terminated = message.cause == iec104.CommandResCause.ACTIVATION_TERMINATION
+            if message.is_negative_confirm or message.cause != _CONFIRMED:
+                self._refused = not terminated
+                self._over.set()
+
+    async def interrogate(self) -> None:
+        address = self._device.common_address
+        while True:
+            self._again.clear()
+            self._catch_up.interrogation_begins()
+            self._unanswered = set(self._points)
+            answered = await self._ask(
+                iec104.InterrogationMsg(False, 0, address, STATION, False, _ACT)
+            )
+            if any(self._points[ioa].type in NUMBERS for ioa in self._unanswered):
+                read = iec104.FreezeCode.READ  # counters answer only an interrogation of their own
+                await self._ask(
+                    iec104.CounterInterrogationMsg(
+                        False, 0, address, ALL_COUNTERS, read, False, _ACT
+                    )
+                )
+            self._conclude(answered)
+            await asyncio.sleep(SPACING_S if answered else QUIET_S)
+            if answered or not (self._unheard or self._catch_up.in_doubt):
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(self._device.interrogation_s or None):
+                        await self._again.wait()
+
+    async def _ask(self, request: iec104.Msg) -> bool:
+        """Send an interrogation, wait for its end, and say whether the device answered it."""
+        self._over.clear()
+        self._refused = False
+        self._answered_at = asked_at = time.monotonic()
+        await self._connection.send([request])
+        while (left := self._answered_at + QUIET_S - time.monotonic()) > 0:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(left):
+                    await self._over.wait()
+                return not self._refused
+        return self._answered_at > asked_at
+
+    def _conclude(self, answered: bool) -> None:
+        self._report.samples(self._catch_up.interrogation_ends(time.monotonic(), answered))
+        absent = set(self._unheard)
+        if answered:  # a point that the device has dropped must not keep its last value for ever
+            absent |= self._unanswered & self._in_interrogation
+        received = now_ms()
+        self._report.samples(
+            [self._points[ioa].missing("bad", received, "absent") for ioa in absent]
+        )
+        self._report.all_read()
+
+    async def set_clock(self) -> None:
+        address, cause = self._device.common_address, iec104.ClockSyncReqCause.ACTIVATION
+        while True:
+            tag = to_tag(now_ms(), self._zone)
+            await self._connection.send([iec104.ClockSyncMsg(False, 0, address, tag, False, cause)])
+            await asyncio.sleep(self._device.clock_sync_s)

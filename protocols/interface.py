@@ -1,0 +1,89 @@
+"""All that the rest of Pasarela knows of a protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from mappings.devices import Device
+from mappings.points import Point, Raw
+from mappings.samples import Sample
+
+
+class OrderError(Exception):
+    """The device did not take an order. The text says why."""
+
+
+class NotDelivered(OrderError):
+    """There was no link, or no answer. The order may or may not have been carried out."""
+
+
+class Refused(OrderError):
+    """The device answered, and said no."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a driver may need of its site."""
+
+    folder: Path
+    timezone: str
+    may_write: bool  # G6. It covers what a driver sends unasked, such as the time.
+    shared: dict[Hashable, Any] = field(default_factory=dict)  # between a site's drivers
+
+
+class Report(Protocol):
+    """What a driver tells its link."""
+
+    @property
+    def connected(self) -> bool: ...
+
+    def contact(self) -> None:
+        """The device has shown that it is alive. Say so at least once a second (A3)."""
+
+    def samples(self, batch: Sequence[Sample]) -> None:
+        """Readings, in the order in which they count."""
+
+    def all_read(self) -> None:
+        """Every point has had a sample in this session."""
+
+
+class Driver(ABC):
+    """Speaks to one device. Reconnecting, and noticing silence, are the link's work."""
+
+    @abstractmethod
+    def __init__(self, device: Any, points: Sequence[Point], context: Context) -> None:
+        """`device` is the protocol's own `Settings`. Nothing is opened yet."""
+
+    @abstractmethod
+    async def session(self, report: Report) -> None:
+        """Connect, read everything, and follow changes until the connection fails."""
+
+    @abstractmethod
+    async def write(self, point: Point, raw: Raw) -> None:
+        """Send one order, once, and wait for the device to take it. Raises `OrderError`."""
+
+
+class Server(ABC):
+    """Plays the devices that share one endpoint, on a loopback TCP port."""
+
+    def __init__(
+        self,
+        devices: Mapping[str, Device],
+        points: Sequence[Point],
+        context: Context,
+        on_order: Callable[[Point, Raw], bool],  # False refuses the order
+    ) -> None:
+        self.devices, self.points, self.context, self.on_order = devices, points, context, on_order
+
+    @abstractmethod
+    async def start(self) -> int:
+        """Listen, and return the port."""
+
+    @abstractmethod
+    async def show(self, point: Point, raw: Raw, valid: bool, ts: int) -> None:
+        """Change what the device reports. `ts` is the time by the device's clock."""
+
+    @abstractmethod
+    async def close(self) -> None: ...

@@ -1,0 +1,159 @@
+"""Keeps one device connected, for ever, and says when its data can no longer be trusted (A3)."""
+
+import asyncio
+import logging
+import os
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+from mappings.points import Point
+from mappings.samples import Sample, Value, now_ms
+from protocols.interface import Driver, NotDelivered, OrderError, Refused
+
+log = logging.getLogger(__name__)
+
+RETRY_S = (0.1, 0.25, 0.5, 1.0)  # after each failed attempt in turn; the last repeats
+SHORTEST_SESSION_S = 0.1  # so that a device that always hangs up cannot make us spin
+
+
+class Listener(Protocol):
+    def on_samples(self, batch: Sequence[Sample]) -> None: ...
+
+    def on_link(self, device: str, connected: bool, reason: str) -> None: ...
+
+
+class Link:
+    def __init__(
+        self,
+        device: str,
+        driver: Driver,
+        points: Sequence[Point],
+        lost_after_s: float,
+        listener: Listener,
+    ) -> None:
+        self.device = device
+        self.settled = False  # it has been read once, or has failed
+        self._driver, self._points, self._listener = driver, points, listener
+        self._lost_after_s = lost_after_s
+        self._connected: bool | None = None
+        self._session: asyncio.Task[None] | None = None
+        self._given_up = asyncio.Event()
+        self._all_read = False
+        self._last_contact = 0.0
+        # What the last session read and this one has not yet, and when that stops being recent.
+        self._carried: dict[str, Point] = {}
+        self._carried_until = 0.0
+
+    @property
+    def connected(self) -> bool:
+        return bool(self._connected)
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._reconnect())
+            tasks.create_task(self._watch())
+
+    async def write(self, point: Point, value: Value) -> None:
+        """Order a point, now or not at all. Raises `OrderError`."""
+        try:
+            await self._driver.write(point, point.to_order(value))
+        except ValueError as error:
+            raise Refused(str(error)) from None
+        except OrderError:
+            raise
+        except Exception as error:  # one device's library must not end the gateway
+            raise NotDelivered(describe(error)) from None
+
+    def contact(self) -> None:
+        self._last_contact = time.monotonic()
+
+    def samples(self, batch: Sequence[Sample]) -> None:
+        if self._session and batch:
+            self._heard()
+            if self._carried:
+                for sample in batch:
+                    self._carried.pop(sample.point, None)
+            self._listener.on_samples(batch)
+
+    def all_read(self) -> None:
+        if self._session:
+            self._heard()
+            self._all_read = self.settled = True
+
+    def _heard(self) -> None:
+        self.contact()
+        if not self._connected:
+            self._connected = True
+            self._listener.on_link(self.device, True, "")
+
+    async def _reconnect(self) -> None:
+        failures = 0
+        while True:
+            began = time.monotonic()
+            reason = await self._attempt()
+            if self._all_read and self._connected:
+                # It worked until now: open it again at once, and it is lost only if that fails.
+                failures = 0
+                self._carried = {point.id: point for point in self._points}
+                self._carried_until = self._last_contact + self._lost_after_s
+                await asyncio.sleep(began + SHORTEST_SESSION_S - time.monotonic())
+            else:
+                self._lose(reason)
+                await asyncio.sleep(RETRY_S[min(failures, len(RETRY_S) - 1)])
+                failures += 1
+
+    async def _attempt(self) -> str:
+        self._all_read = False
+        if not self._connected:
+            self.contact()  # each attempt has the whole time to get an answer
+        # A task of its own, so that nothing that a library raises or cancels can end the link.
+        self._session = session = asyncio.create_task(self._driver.session(self))
+        self._given_up.clear()
+        session.add_done_callback(lambda _: self._given_up.set())
+        try:
+            await self._given_up.wait()
+        finally:
+            self._session = None
+            while not session.done():  # libraries swallow a cancellation now and then
+                session.cancel()
+                await asyncio.wait([session], timeout=1)
+            error = None if session.cancelled() else session.exception()
+        log.debug("%s: session ended", self.device, exc_info=error)
+        return describe(error or ConnectionError())
+
+    async def _watch(self) -> None:
+        while True:
+            now = time.monotonic()
+            left = self._last_contact + self._lost_after_s - now
+            if left <= 0 and self._session:
+                self._session = None  # it may take long to die, and must report nothing more
+                self._given_up.set()
+                self._lose(f"no answer for {self._lost_after_s:g} s")
+            elif self._carried and now >= self._carried_until:
+                self._stale(list(self._carried.values()), "not_refreshed")
+            await asyncio.sleep(min(left, 1.0) if left > 0 else 0.1)
+
+    def _lose(self, reason: str) -> None:
+        if self._connected is not False:
+            self._connected = False
+            self._listener.on_link(self.device, False, reason)
+            self._stale(self._points, "link_lost")
+        self.settled = True
+
+    def _stale(self, points: Sequence[Point], flag: str) -> None:
+        self._carried = {}
+        now = now_ms()
+        self._listener.on_samples([point.missing("stale", now, flag) for point in points])
+
+
+def describe(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, OSError) and error.errno and error.errno > 0:
+        return os.strerror(error.errno).lower()
+    if isinstance(error, TimeoutError):
+        return str(error) or "no answer"
+    if isinstance(error, ConnectionError):
+        return str(error) or "the connection was closed"
+    return str(error) or type(error).__name__

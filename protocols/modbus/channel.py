@@ -1,0 +1,251 @@
+"""One socket or serial port, shared by the units behind it: whose turn it is, and whose reply."""
+
+import asyncio
+import math
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+from pymodbus.transport.serialtransport import create_serial_connection
+
+from protocols import sockets
+from protocols.modbus import codec
+from protocols.modbus.device import Settings
+
+PATIENCE_S = 0.05  # over TCP, how long one unit's request keeps the other units waiting
+MAX_BUFFER = 1024
+
+
+def framer(rtu: bool, server: bool = False) -> FramerBase:
+    return (FramerRTU if rtu else FramerSocket)(DecodePDU(server))
+
+
+@dataclass(eq=False, slots=True)
+class _Request:
+    unit: int
+    pdu: bytes
+    tid: int
+    reply: "asyncio.Future[bytes]"
+    deadline: float
+    owed_until: float = 0.0
+
+    def fits(self, reply: bytes) -> bool:
+        if reply[0] & codec.EXCEPTION:
+            return len(reply) == 2 and reply[0] == self.pdu[0] | codec.EXCEPTION
+        head, size = codec.reply_shape(self.pdu)
+        return len(reply) == size and reply.startswith(head)
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, channel: "Channel") -> None:
+        self._channel = channel
+        self._buffer = b""
+        self.heard_at = 0.0
+        self.transport: asyncio.Transport | None = None
+
+    def send(self, frame: bytes, flush: bool) -> None:
+        if not self.transport or self.transport.is_closing():
+            self._channel.drop(self)
+            raise ConnectionResetError
+        if flush:
+            self._buffer = b""
+        self.transport.write(frame)
+
+    def data_received(self, data: bytes) -> None:
+        self._buffer += data
+        while self._buffer:
+            used, unit, tid, pdu = self._channel.framer.decode(self._buffer)
+            if not used:
+                self._buffer = self._buffer[-MAX_BUFFER:]
+                return
+            self._buffer = self._buffer[used:]
+            if pdu and self._channel.on_reply(unit, tid, pdu):
+                self.heard_at = time.monotonic()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._channel.drop(self)
+
+
+class Channel:
+    def __init__(self, device: Settings) -> None:
+        self._device = device
+        self.framer = framer(device.rtu)
+        self.units: set[int] = set()
+        self.users = 0
+        self._connection: _Connection | None = None
+        self._tid = 0
+        self._tagged = False  # replies carry their request's transaction id
+        self._in_flight: list[_Request] = []
+        self._owed: list[_Request] = []  # given up on, but their replies may yet come
+        self._busy = False
+        self._waiting: deque[asyncio.Future[None]] = deque()
+        self._orders_waiting: deque[asyncio.Future[None]] = deque()
+        self._quiet_until = 0.0
+        self._next_look = math.inf
+
+    async def ask(self, device: Settings, pdu: bytes, order: bool = False) -> bytes:
+        """Send a request once, and return its reply. Raises OSError, TimeoutError included."""
+        while self._owed and (wait := self._confusable_for(device.unit, pdu)) > 0:
+            await asyncio.sleep(min(wait, 0.05))
+        await self._take_turn(order)
+        holding = True
+        try:
+            connection = self._connection or await self._open()
+            if (pause := self._quiet_until - time.monotonic()) > 0:
+                await asyncio.sleep(pause)
+            sent_at = time.monotonic()
+            request = self._send(connection, device.unit, pdu, sent_at + device.timeout_ms / 1000)
+            try:
+                if len(self.units) > 1 and not device.rtu and not order:
+                    await asyncio.wait([request.reply], timeout=PATIENCE_S)
+                    if not request.reply.done() and self._may_be_overtaken(request):
+                        holding = False
+                        self._pass_turn()
+                return await request.reply
+            except TimeoutError:
+                if not device.serial and connection.heard_at < sent_at - self._doubt_s(device):
+                    self.drop(connection)  # it may be half open
+                raise
+            finally:
+                self._settle(request, device)
+        finally:
+            if holding:
+                self._pass_turn()
+
+    def on_reply(self, unit: int, tid: int, pdu: bytes) -> bool:
+        """Give a reply to its request, if it can be no other's."""
+        for request in self._in_flight:
+            mine = tid == request.tid if tid else unit == request.unit
+            if mine and not request.reply.done() and request.fits(pdu):
+                rivals = [owed for owed in self._owed if owed.unit == unit and owed.fits(pdu)]
+                if tid or not rivals:
+                    # A unit answers in order, so what it owed from before will never come.
+                    self._owed = [owed for owed in self._owed if owed.unit != request.unit]
+                elif any(owed.pdu != request.pdu for owed in rivals):
+                    break
+                else:  # the same question twice: the answer holds, and one is still owed
+                    rivals[0].owed_until = time.monotonic() + self._device.late_ms / 1000
+                self._tagged = bool(tid)
+                request.reply.set_result(pdu)
+                return True
+        for owed in self._owed:
+            if owed.unit == unit and owed.fits(pdu):
+                self._owed.remove(owed)
+                break
+        return False
+
+    def drop(self, connection: _Connection | None = None) -> None:
+        if self._connection and connection in (None, self._connection):
+            transport, self._connection = self._connection.transport, None
+            if transport:
+                transport.abort()
+            for request in self._in_flight:
+                if not request.reply.done():
+                    request.reply.set_exception(ConnectionResetError())
+
+    def _doubt_s(self, device: Settings) -> float:
+        """One silent unit is no reason to drop a socket on which the others answer."""
+        return 2.0 if len(self.units) > 1 and (self._tagged or device.rtu) else 0.0
+
+    def _may_be_overtaken(self, request: _Request) -> bool:
+        # A serial bridge queues what it gets, so many requests at once would all time out.
+        # Those of a unit that is known to be silent do not count.
+        silent = {owed.unit for owed in self._owed}
+        others = [r for r in self._in_flight if r is not request and r.unit not in silent]
+        return self._tagged and (request.unit in silent or not others)
+
+    def _confusable_for(self, unit: int, pdu: bytes) -> float:
+        """For how long a late reply to another request could be taken for this one's."""
+        now = time.monotonic()
+        self._owed = [owed for owed in self._owed if owed.owed_until > now]
+        if self._tagged:
+            return 0
+        shape = codec.reply_shape(pdu)
+        return max(
+            (
+                owed.owed_until - now
+                for owed in self._owed
+                if owed.unit == unit and owed.pdu != pdu and codec.reply_shape(owed.pdu) == shape
+            ),
+            default=0,
+        )
+
+    def _send(self, connection: _Connection, unit: int, pdu: bytes, deadline: float) -> _Request:
+        if connection is not self._connection:
+            raise ConnectionResetError
+        self._tid = self.framer.next_transaction_id(self._tid)
+        request = _Request(
+            unit, pdu, self._tid, asyncio.get_running_loop().create_future(), deadline
+        )
+        connection.send(self.framer.encode(pdu, unit, self._tid), flush=self._device.rtu)
+        self._in_flight.append(request)
+        self._look_by(deadline)
+        return request
+
+    def _look_by(self, deadline: float) -> None:
+        """One timer serves many requests: a timer for each would double the cost of a poll."""
+        if deadline < self._next_look:
+            self._next_look = deadline
+            asyncio.get_running_loop().call_later(
+                deadline - time.monotonic(), self._time_out, deadline
+            )
+
+    def _time_out(self, due: float) -> None:
+        if due == self._next_look:
+            self._next_look = math.inf
+        for request in self._in_flight:
+            if request.deadline > due:
+                self._look_by(request.deadline)
+            elif not request.reply.done():
+                request.reply.set_exception(TimeoutError())
+
+    def _settle(self, request: _Request, device: Settings) -> None:
+        now = time.monotonic()
+        self._in_flight.remove(request)
+        answered = request.reply.done() and not (
+            request.reply.cancelled() or request.reply.exception()
+        )
+        # A bridge passes a late RTU reply to whichever connection is open by then.
+        if not answered and (self._connection or device.rtu):
+            request.owed_until = now + device.late_ms / 1000
+            self._owed.append(request)
+        silence = max(0.00175, 38.5 / device.baud) if device.serial else 0  # 3.5 characters
+        self._quiet_until = now + max(device.pause_ms / 1000, silence)
+
+    async def _open(self) -> _Connection:
+        loop, device = asyncio.get_running_loop(), self._device
+        connection = _Connection(self)
+        if device.serial:
+            transport, _ = await create_serial_connection(
+                loop, lambda: connection, device.serial,
+                device.baud, 8, device.parity, device.stop_bits, 0,
+            )  # fmt: skip
+        else:
+            sock = await sockets.connect(str(device.host), device.port)
+            transport, _ = await loop.create_connection(lambda: connection, sock=sock)
+        connection.transport = transport
+        self._connection = connection
+        self._quiet_until = time.monotonic() + device.connect_pause_ms / 1000
+        return connection
+
+    async def _take_turn(self, order: bool) -> None:
+        if not self._busy:
+            self._busy = True
+            return
+        turn = asyncio.get_running_loop().create_future()
+        (self._orders_waiting if order else self._waiting).append(turn)
+        try:
+            await turn
+        except asyncio.CancelledError:
+            if not turn.cancelled():
+                self._pass_turn()
+            raise
+
+    def _pass_turn(self) -> None:
+        while queue := self._orders_waiting or self._waiting:
+            if not (turn := queue.popleft()).done():
+                turn.set_result(None)
+                return
+        self._busy = False

@@ -1,0 +1,199 @@
+"""Polls a Modbus device, and writes to it."""
+
+import asyncio
+import struct
+import time
+from collections.abc import Sequence
+
+from mappings.points import Point, Raw
+from mappings.samples import CLOSED, POSITIONS, now_ms
+from protocols.interface import Context, Driver, NotDelivered, Refused, Report
+from protocols.modbus import codec
+from protocols.modbus.blocks import Block, plan
+from protocols.modbus.channel import Channel
+from protocols.modbus.device import Settings, Span, spans
+from protocols.modbus.metronome import Metronome
+
+KEEP_ALIVE_S = 1.0
+REFUSED_REST_S = 2.0  # before asking again for an address that the device refused
+SILENT_REST_S = 2.0  # before asking a silent unit again, on a line that others need
+_SPLIT_ON = (codec.ILLEGAL_ADDRESS, codec.ILLEGAL_VALUE, codec.DEVICE_FAILURE)
+
+
+class Client(Driver):
+    def __init__(self, device: Settings, points: Sequence[Point], context: Context) -> None:
+        self._device, self._points = device, points
+        self._channel: Channel = context.shared.setdefault(
+            (Channel, device.endpoint), Channel(device)
+        )
+        self._channel.units.add(device.unit)
+        self._metronome: Metronome = context.shared.setdefault(Metronome, Metronome())
+        self._phase = self._metronome.join()
+        self._blocks = plan(device, points)
+        self._silences = 0  # requests in a row with no answer
+        self._rest_until = 0.0
+        self._can_mask = True
+        self._modifying = asyncio.Lock()
+
+    async def session(self, report: Report) -> None:
+        period = self._device.poll_ms / 1000
+        # What was learnt by splitting holds until the device is lost: it may come back changed.
+        if not report.connected:
+            self._blocks = plan(self._device, self._points)
+        self._blocks = [Block(block.items) for block in self._blocks]
+        for block in self._blocks:
+            block.answered_at = time.monotonic()
+        self._channel.users += 1
+        try:
+            complete = False
+            while True:
+                await self._poll(report)
+                if not complete and self._silences == 0:
+                    complete = all(block.reported for block in self._blocks)
+                    if complete:
+                        report.all_read()
+                due = self._metronome.next_beat(period, self._phase)
+                while due - time.monotonic() > 1.2 * self._keep_alive_s:
+                    await asyncio.sleep(self._keep_alive_s)
+                    await self._keep_alive(report)
+                await self._metronome.wait(due)
+        finally:
+            self._channel.users -= 1
+            if not self._channel.users:
+                self._channel.drop()
+
+    @property
+    def _keep_alive_s(self) -> float:
+        return min(KEEP_ALIVE_S, self._device.lost_after_ms / 4000)
+
+    async def _poll(self, report: Report) -> None:
+        asked = False
+        index = 0
+        while index < len(self._blocks):
+            block = self._blocks[index]
+            if block.rest_until <= time.monotonic():
+                asked = True
+                if halves := await self._read(block, report):
+                    self._blocks[index : index + 1] = halves
+                    continue
+            index += 1
+        if not asked:
+            await self._keep_alive(report)
+
+    async def _keep_alive(self, report: Report) -> None:
+        """Ask for anything, to hear that the device is there (A3). A refusal is an answer too."""
+        blocks = [block for block in self._blocks if block.reported] or self._blocks
+        await self._ask(blocks[0].request if blocks else codec.read_request("hr", 0, 1), report)
+
+    async def _read(self, block: Block, report: Report) -> list[Block] | None:
+        """Read a block. Returns the blocks to read in its place, if the device refuses it whole."""
+        reply = await self._ask(block.request, report)
+        now = time.monotonic()
+        if reply is None or (reply[0] & codec.EXCEPTION and reply[1] in codec.BUSY):
+            # While the device answers other reads its link stands, but this data grows old.
+            if report.connected and now - block.answered_at > self._device.lost_after_ms / 1000:
+                report.samples(block.unreadable("stale", now_ms(), "no_answer"))
+                block.rest_until = now + 2 * self._device.lost_after_ms / 1000
+            return None
+        block.answered_at = now
+        if not reply[0] & codec.EXCEPTION:
+            report.samples(block.changes(reply[2:], now_ms()))
+        elif reply[1] in _SPLIT_ON and (halves := block.split()):
+            for half in halves:
+                half.answered_at = now
+            return halves
+        else:
+            report.samples(block.unreadable("bad", now_ms(), f"exception_{reply[1]}"))
+            # A safety input is never left unwatched for longer than a poll.
+            if all(item.point.class_ != "safety" for item in block.items):
+                block.rest_until = now + REFUSED_REST_S
+        return None
+
+    async def _ask(self, request: bytes, report: Report) -> bytes | None:
+        """The reply, or None if there was none."""
+        if self._silences > 1 and len(self._channel.units) > 1:
+            await asyncio.sleep(self._rest_until - time.monotonic())
+        self._rest_until = time.monotonic() + self._device.timeout_ms / 1000 + SILENT_REST_S
+        self._silences += 1
+        try:
+            try:
+                reply = await self._channel.ask(self._device, request)
+            except ConnectionResetError:  # some devices hang up after each reply
+                reply = await self._channel.ask(self._device, request)
+        except TimeoutError:
+            return None
+        if reply[0] & codec.EXCEPTION and reply[1] in codec.NO_PATH:
+            return None
+        self._silences = 0
+        report.contact()
+        return reply
+
+    async def write(self, point: Point, raw: Raw) -> None:
+        if not self._channel.users:
+            raise NotDelivered("the link is down")
+        target, *closing = spans(str(point.command), point.type)
+        close = point.type == "position" and raw == POSITIONS.index(CLOSED)
+        if closing:
+            # The other coil first, in case a pulse was cut short and left it on.
+            pulsed, other = (closing[0], target) if close else (target, closing[0])
+            await self._pulse(point, pulsed, other)
+        elif target.is_contact:
+            await self._write_bit(point, target, close if point.type == "position" else bool(raw))
+        else:
+            await self._write_registers(target.start, codec.encode(point, target, raw))
+
+    async def _pulse(self, point: Point, pulsed: Span, other: Span) -> None:
+        if not self._device.pulse_ms:  # the device ends the pulse by itself
+            await self._write_bit(point, pulsed, True)
+            return
+        await self._write_bit(point, other, False)
+        try:
+            await self._write_bit(point, pulsed, True)
+            await asyncio.sleep(self._device.pulse_ms / 1000)
+        finally:
+            await self._write_bit(point, pulsed, False)
+
+    async def _write_bit(self, point: Point, span: Span, on: bool) -> None:
+        if span.bit is None:
+            if self._device.write_multiple:
+                await self._order(struct.pack(">BHHBB", codec.WRITE_COILS, span.start, 1, 1, on))
+            else:
+                await self._order(struct.pack(">BHH", codec.WRITE_COIL, span.start, 0xFF00 * on))
+            return
+        mask = codec.bit_mask(point, span.bit)
+        if self._can_mask:
+            request = struct.pack(">BHHH", codec.MASK_WRITE, span.start, mask ^ 0xFFFF, mask * on)
+            try:
+                await self._order(request)
+                return
+            except _Unsupported:
+                self._can_mask = False
+            except TimeoutError:  # some devices meet an unknown function with silence
+                self._can_mask = False
+                raise
+        async with self._modifying:
+            word = int.from_bytes((await self._order(codec.read_request("hr", span.start, 1)))[2:])
+            await self._write_registers(span.start, (word & ~mask | mask * on).to_bytes(2))
+
+    async def _write_registers(self, start: int, data: bytes) -> None:
+        count, multiple = len(data) // 2, self._device.write_multiple
+        if multiple or (multiple is None and count > 1):
+            head = struct.pack(">BHHB", codec.WRITE_REGISTERS, start, count, len(data))
+            await self._order(head + data)
+            return
+        for index in range(count):
+            head = struct.pack(">BH", codec.WRITE_REGISTER, start + index)
+            await self._order(head + data[2 * index : 2 * index + 2])
+
+    async def _order(self, request: bytes) -> bytes:
+        reply = await self._channel.ask(self._device, request, order=True)
+        if not reply[0] & codec.EXCEPTION:
+            return reply
+        text = f"the device answered with Modbus exception {reply[1]}"
+        if reply[1] in codec.NO_PATH + codec.BUSY:
+            raise NotDelivered(text)
+        raise (_Unsupported if reply[1] == codec.ILLEGAL_FUNCTION else Refused)(text)
+
+
+class _Unsupported(Refused):
+    """The device does not have that function."""

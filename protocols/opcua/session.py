@@ -1,0 +1,80 @@
+"""Opens and closes an OPC UA session, signed and encrypted where the site says so."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import AsyncIterator, Callable
+from pathlib import Path
+
+import asyncua
+from asyncua import ua
+from asyncua.client.ua_client import UaClientState
+from asyncua.crypto import security_policies, uacrypto
+from cryptography import x509
+
+from protocols import sockets
+from protocols.opcua.device import Settings
+
+REQUEST_S = 4.0
+SESSION_MS = 30_000  # how long a server keeps a session that we could not close
+MODES = {
+    "sign": ua.MessageSecurityMode.Sign,
+    "sign_and_encrypt": ua.MessageSecurityMode.SignAndEncrypt,
+}
+
+
+def pem_or_der(path: Path) -> uacrypto.CertProperties:
+    content = path.read_bytes()
+    return uacrypto.CertProperties(content, "pem" if b"-----BEGIN" in content else "der")
+
+
+async def application_uri(certificate: uacrypto.CertProperties) -> str:
+    loaded = await uacrypto.load_certificate(certificate.path_or_content, certificate.extension)
+    with contextlib.suppress(x509.ExtensionNotFound, IndexError):
+        names = loaded.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        return str(names.get_values_for_type(x509.UniformResourceIdentifier)[0])
+    raise ValueError("the certificate has no URI among its subject alternative names")
+
+
+@contextlib.asynccontextmanager
+async def open_session(
+    device: Settings, folder: Path, on_closed: Callable[[], None]
+) -> AsyncIterator[asyncua.Client]:
+    # asyncua's own watchdog gives up after one slow read, so it is put out of the way.
+    url = device.url_at(device.endpoint.host, device.endpoint.port or 4840)
+    client = asyncua.Client(url, REQUEST_S, watchdog_intervall=86_400)
+    client.name = client.description = "Pasarela"
+    client.application_uri = "urn:pasarela"
+    client.session_timeout = SESSION_MS
+    if device.user:
+        client.set_user(device.user)
+        client.set_password(os.environ.get(device.password_env or "", ""))
+    if device.security != "none":
+        certificate = pem_or_der(folder / str(device.certificate))
+        client.application_uri = await application_uri(certificate)
+        # The channel is keyed to this certificate: a server without its key cannot open one.
+        await client.set_security(
+            getattr(security_policies, f"SecurityPolicy{device.security}"),
+            certificate,
+            pem_or_der(folder / str(device.private_key)),
+            server_certificate=pem_or_der(folder / str(device.server_certificate)),
+            mode=MODES[device.security_mode],
+        )
+    try:
+        await client.connect()
+        assert client.uaclient.protocol and client.uaclient.protocol.transport
+        sockets.tune(client.uaclient.protocol.transport.get_extra_info("socket"))
+        client.uaclient._add_state_listener(
+            lambda state: on_closed() if state is not UaClientState.CONNECTED else None
+        )
+        yield client
+    finally:
+        # A server may allow few sessions, so ours is closed properly if the server still listens.
+        closing = asyncio.create_task(client.disconnect())
+        try:
+            await asyncio.wait([closing], timeout=0.5)
+        finally:
+            closing.cancel()
+            client.disconnect_socket()
+            if publishing := client.uaclient._publish_task:
+                publishing.cancel()
