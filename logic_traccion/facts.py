@@ -1,0 +1,80 @@
+"""Runs a rule again when, and only when, a fact that it has read changes.
+
+A rule reads and sets facts as plain items. The reads are noted here, so that no list of what
+depends on what has to be kept right by hand.
+"""
+
+import heapq
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+V = TypeVar("V")
+
+
+class Agenda:
+    """The rules that are due. Of these, the one that was added first runs first."""
+
+    def __init__(self) -> None:
+        self._rules: list[Callable[[], None]] = []
+        self._due: list[int] = []
+        self._is_due: set[int] = set()
+        self.running: int | None = None
+        self.runs = 0
+
+    def add(self, rule: Callable[[], None]) -> None:
+        self._rules.append(rule)
+        self.wake({len(self._rules) - 1})
+
+    def wake(self, rules: set[int]) -> None:
+        for rule in rules - self._is_due:
+            heapq.heappush(self._due, rule)
+        self._is_due |= rules
+
+    def settle(self) -> None:
+        limit = self.runs + 100 * len(self._rules)
+        while self._due:
+            self.running = heapq.heappop(self._due)
+            self._is_due.remove(self.running)
+            self._rules[self.running]()
+            self.runs += 1
+            if self.runs > limit:
+                raise RuntimeError(f"the rules do not settle: {self._rules[self.running]}")
+        self.running = None
+
+
+class Facts(Generic[V]):
+    """One kind of fact, by the id of what it is about. Values are immutable."""
+
+    def __init__(self, agenda: Agenda, default: V) -> None:
+        self._agenda, self.default = agenda, default
+        self.values: dict[str, V] = {}  # those that are not the default
+        self.changed: dict[str, V] = {}  # each with the value that it had, until someone clears it
+        self._readers: dict[str, set[int]] = {}
+
+    def __getitem__(self, id_: str) -> V:
+        if (rule := self._agenda.running) is not None:
+            try:
+                self._readers[id_].add(rule)
+            except KeyError:
+                self._readers[id_] = {rule}
+        return self.values.get(id_, self.default)
+
+    def __setitem__(self, id_: str, value: V) -> None:
+        old = self.values.get(id_, self.default)
+        if value == old:
+            return
+        if value == self.default:
+            del self.values[id_]
+        else:
+            self.values[id_] = value
+        self.changed.setdefault(id_, old)
+        if readers := self._readers.get(id_):
+            self._agenda.wake(readers)
+
+    def take_changes(self) -> list[tuple[str, V]]:
+        if not self.changed:
+            return []
+        now = [(id_, self.values.get(id_, self.default)) for id_ in self.changed]
+        changes = [(id_, value) for id_, value in now if value != self.changed[id_]]
+        self.changed.clear()
+        return changes

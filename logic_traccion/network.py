@@ -1,0 +1,85 @@
+"""What never changes about a line: what is joined to what, and what lies beside what."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mappings.site import Site
+
+
+class Reach(NamedTuple):
+    nodes: list[str]
+    blocked_by: list[str]  # the switches at which the walk stopped
+
+
+class Network:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        # A CC leads only to earth: it is on no path, and on no boundary.
+        self.feeders = {id_: s for id_, s in site.switches.items() if s.kind != "CC"}
+        self.links: defaultdict[str, list[tuple[str, str]]] = defaultdict(list)
+        for id_, switch in self.feeders.items():
+            for end in switch.between:
+                self.links[end].append((id_, switch.beyond(end)))
+        self.gaps = list(itertools.pairwise(site.main_line()))
+        self.zone_of = {id_: section.zone for id_, section in site.sections.items() if section.zone}
+        for id_, station in site.stations.items():
+            if zone := self.zone_of.get(site.sections_at(station.pk)[0]):
+                self.zone_of[id_] = zone
+        self.zone_of |= {id_: self.zone_of[stop.station] for id_, stop in site.stops.items()}
+        # The zones on whose boundary a switch is: one end on a section of it, the other not.
+        self.bounds: dict[str, list[str]] = {}
+        for id_, switch in self.feeders.items():
+            zones = [self.zone_of.get(end) for end in switch.between]
+            self.bounds[id_] = [zone for zone in zones if zone and zones[0] != zones[1]]
+        self.borders = {
+            id_: self._borders(id_) for id_, s in self.feeders.items() if s.kind == "ITP"
+        }
+        self.guards = {
+            id_: site.switches[id_].guards
+            or tuple(dict.fromkeys(self.zone_of[s] for s in borders if s in self.zone_of))
+            for id_, borders in self.borders.items()
+        }
+        self.own_substations = {id_: self._own_substations(id_) for id_ in site.sections}
+
+    def is_stretch(self, node: str) -> bool:
+        return node in self._site.sections and node not in self.zone_of
+
+    def reach(self, start: str, passes: Callable[[str], bool]) -> Reach:
+        """All that is joined to a node through the switches that `passes` accepts."""
+        nodes, seen, blocked = [start], {start}, []
+        for node in nodes:
+            for switch, other in self.links[node]:
+                if other in seen:
+                    continue
+                if passes(switch):
+                    seen.add(other)
+                    nodes.append(other)
+                else:
+                    blocked.append((switch, other))
+        return Reach(nodes, [switch for switch, other in blocked if other not in seen])
+
+    def beside(self, section: str) -> list[str]:
+        """The sections next to one: by PK, or across a switch."""
+        by_pk = [other for gap in self.gaps if section in gap for other in gap if other != section]
+        joined = [other for _, other in self.links[section] if other in self._site.sections]
+        return list(dict.fromkeys(by_pk + joined))
+
+    def _borders(self, itp: str) -> list[str]:
+        """The sections that border an ITP's stretch; with no stretch, those that it joins."""
+        ends = [end for end in self.feeders[itp].between if end in self._site.sections]
+        stretch = [end for end in ends if self.is_stretch(end)]
+        around = [other for end in stretch for other in self.beside(end)]
+        return [section for section in dict.fromkeys(ends + around) if section not in stretch]
+
+    def _own_substations(self, section: str) -> list[str]:
+        """Those whose own breakers feed a section, with only busbars in between."""
+        nodes = [section]
+        for node in nodes:
+            if node not in self._site.substations:
+                others = (
+                    other for _, other in self.links[node] if other not in self._site.sections
+                )
+                nodes += [other for other in dict.fromkeys(others) if other not in nodes]
+        return [node for node in nodes if node in self._site.substations]
