@@ -1,0 +1,150 @@
+"""Follows a gateway's bus, and answers with the restrictive state whenever it cannot be trusted."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+from urllib.parse import urlsplit
+
+import msgspec
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+
+from pasarela_bus.ledger import Fault, Ledger
+from pasarela_bus.messages import TOPICS, Gap, Message, Section, Station, Zone
+
+log = logging.getLogger(__name__)
+
+M = TypeVar("M", bound=Message)
+
+
+class Subscriber:
+    """Use it in a `with` block, and ask from any thread. It reconnects by itself.
+
+    `on_message(topic, message)` and `on_fault(topic, fault)` run on its own threads. Topics are
+    given without the site's id. `points=True` follows `points/` as well.
+    """
+
+    def __init__(
+        self,
+        site: str,
+        url: str = "mqtt://127.0.0.1:1883",
+        *,
+        user: str | None = None,
+        password: str | None = None,
+        points: bool = False,
+        on_message: Callable[[str, Message], None] | None = None,
+        on_fault: Callable[[str, Fault], None] | None = None,
+    ) -> None:
+        parts = urlsplit(url)
+        if parts.scheme != "mqtt" or not parts.hostname:
+            raise ValueError(f'"{url}" is not a broker\'s URL. Write "mqtt://host:port".')
+        self._site = site
+        # The status comes last: by the time that it is live, the retained states have arrived.
+        kinds = [kind for kind in TOPICS if kind != "status" and (points or kind != "points")]
+        self._filters = [(f"{site}/{kind}/#", 1) for kind in kinds] + [(f"{site}/status", 1)]
+        self._on_message, self._on_fault = on_message, on_fault
+        self._ledger = Ledger()
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        self._watcher = threading.Thread(target=self._watch_for_silence, daemon=True)
+        self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2)
+        client.username_pw_set(user, password)
+        client.reconnect_delay_set(1, 1)
+        client.on_connect = lambda *_: self._connected()
+        client.on_disconnect = lambda *_: self._disconnected()
+        client.on_message = lambda _client, _data, message: self._receive(message)
+        client.connect_async(parts.hostname, parts.port or 1883, keepalive=5)
+
+    def __enter__(self) -> Self:
+        self._client.loop_start()
+        self._watcher.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        self._client.disconnect()
+        self._client.loop_stop()
+        self._watcher.join()
+        self._disconnected()
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the gateway is online, ready, and was heard less than a second ago."""
+        with self._lock:
+            return self._ledger.trusted(time.monotonic())
+
+    def zone(self, id: str) -> Zone:
+        return self._get(f"zones/{id}", Zone(cz=False, cufs=True, cut=True, causes=(self._site,)))
+
+    def section(self, id: str) -> Section:
+        unknown = Section(
+            state="unknown", fed=False, traction="inhibited", regeneration="inhibited",
+            entry="forbidden", causes=(self._site,),
+        )  # fmt: skip
+        return self._get(f"sections/{id}", unknown)
+
+    def gap(self, lower: str, upper: str) -> Gap:
+        closed = Gap(traction="inhibited", regeneration="inhibited", causes=(self._site,))
+        return self._get(f"gaps/{lower}/{upper}", closed)
+
+    def station(self, id: str) -> Station:
+        """Untrusted, it holds trains and lets none in. It brakes them only if last told to."""
+        last = self.last_heard().get(f"stations/{id}")
+        braking = isinstance(last, Station) and last.emergency_brake
+        held = Station(
+            hold=True, skip=False, emergency_brake=braking, entry="forbidden", causes=(self._site,)
+        )
+        return self._get(f"stations/{id}", held)
+
+    def last_heard(self) -> dict[str, Message]:
+        """Every topic's last message, of whatever age: for showing, never for permitting."""
+        with self._lock:
+            return dict(self._ledger.latest)
+
+    def _get(self, topic: str, fallback: M) -> M:
+        with self._lock:
+            message = self._ledger.current(topic, time.monotonic())
+        return message if isinstance(message, type(fallback)) else fallback
+
+    def _connected(self) -> None:
+        self._client.subscribe(self._filters)
+
+    def _disconnected(self) -> None:
+        with self._lock:
+            self._ledger.forget()
+
+    def _receive(self, received: mqtt.MQTTMessage) -> None:
+        topic = received.topic.removeprefix(f"{self._site}/")
+        try:
+            message = msgspec.json.decode(received.payload, type=TOPICS[topic.partition("/")[0]])
+        except (ValueError, msgspec.DecodeError):
+            with self._lock:
+                self._ledger.latest.pop(topic, None)
+            if received.payload:  # an empty one removes the topic
+                self._tell(self._on_fault, topic, "malformed")
+            return
+        with self._lock:
+            fault = self._ledger.take(topic, message, received.retain, time.monotonic())
+            taken = self._ledger.latest.get(topic) is message
+        if fault:
+            self._tell(self._on_fault, topic, fault)
+        if taken:
+            self._tell(self._on_message, topic, message)
+
+    def _watch_for_silence(self) -> None:
+        was = False
+        while not self._closed.wait(0.05):
+            trusted = self.trusted
+            if was and not trusted:
+                self._tell(self._on_fault, "status", "silence")
+            was = trusted
+
+    @staticmethod
+    def _tell(callback: Callable[[str, Any], None] | None, topic: str, what: object) -> None:
+        try:
+            if callback:
+                callback(topic, what)
+        except Exception:  # the caller's bug must not end the thread that keeps its state fresh
+            log.exception("a subscriber's callback failed on %s", topic)
