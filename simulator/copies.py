@@ -1,0 +1,70 @@
+"""A copy of a site that can touch nothing real: its devices, broker and history are all local."""
+
+import random
+import shutil
+import socket
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from mappings.devices import Endpoint
+from mappings.files import read_toml
+from mappings.loader import SITE_FILE
+from mappings.problems import Unusable
+from mappings.site import Site
+from simulator import behaviours
+
+_MARK = "# A copy for the simulator, written by Pasarela. It is replaced without warning.\n"
+_reserved: list[socket.socket] = []
+
+
+def free_port(preferred: int | None = None) -> int:
+    """A loopback port that no Pasarela process will pick again while this one lives.
+
+    It is under the range from which Linux numbers outgoing connections, so none can take it.
+    """
+    for port in [preferred, *random.sample(range(20_000, 32_000), 500)]:
+        if not port:
+            continue
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0pasarela-port-{port}")
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            claim.close()
+        else:
+            _reserved.append(claim)
+            return port
+    raise Unusable("There is no free port.", "Stop some servers.")
+
+
+def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any]) -> Path:
+    """`tables` are added to the site file, or laid over its own."""
+    target = folder / SITE_FILE
+    if target.exists() and not target.read_bytes().startswith(_MARK.encode()):
+        raise Unusable(f"{folder} holds a site already.", "Give an empty or a new folder.")
+    document = read_toml(site.folder / SITE_FILE)
+    for table in ("mqtt", "influxdb", "console"):
+        document.pop(table, None)
+    document["site"]["points"] = [str(site.folder / name) for name in site.about.points]
+    for user in document.get("users", {}).values():
+        user["public_key"] = str(site.folder / user["public_key"])
+    ports: dict[Endpoint, int] = {}
+    for id_, device in site.devices.items():
+        port = ports[device.endpoint] = ports.get(device.endpoint) or free_port()
+        defaults = {spec.name: spec.default for spec in msgspec.structs.fields(device)}
+        settings = msgspec.to_builtins(device.moved_to(port))
+        document["devices"][id_] = {k: v for k, v in settings.items() if v != defaults[k]}
+    document["broker"] = tables.pop("broker", None) or {"listen": f"127.0.0.1:{free_port()}"}
+    for name, keys in tables.items():
+        document[name] = document.get(name, {}) | keys
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        target.write_text(_MARK + tomli_w.dumps(document), "utf-8")
+        if (site.folder / behaviours.FILE).exists():
+            shutil.copyfile(site.folder / behaviours.FILE, folder / behaviours.FILE)
+    except OSError as error:
+        raise Unusable(f"{folder} cannot be written: {error.strerror}.", "Give another.") from None
+    return folder.resolve()

@@ -1,0 +1,170 @@
+"""The simulated line. It has no clock and no socket: the time comes in, in seconds."""
+
+import math
+import zlib
+from collections.abc import Mapping
+
+from mappings.samples import CLOSED, MOVING, OPEN, Value
+from mappings.site import Site
+from simulator import grid
+from simulator.behaviours import Behaviour
+
+BREAKER_S = 0.06
+MOTOR_S = 0.2  # for an IAT, an ITP or a CC
+DECAY_S = 0.03  # the time constant of a section that has lost its feed
+STEP_S = 0.02  # between readings while it does
+DRIFT_S = 1.0  # between readings at rest
+AMPS_PER_METRE = 0.6
+
+
+class Plant:
+    def __init__(self, site: Site, behaviours: Mapping[str, Behaviour], now: float = 0) -> None:
+        self.site, self.now = site, now
+        self.values: dict[str, Value] = {id_: point.blank for id_, point in site.points.items()}
+        self.forced: dict[str, Value] = {}  # by point: what it reports, whatever is true
+        self.stuck: set[str] = set()  # switches that take orders and do not move
+        self.orders: list[tuple[float, str, Value]] = []  # the latest that came
+        self._behaviours = behaviours
+        self._switch_at = {switch.position: id_ for id_, switch in site.switches.items()}
+        self._moves: dict[str, tuple[float, Value]] = {}  # by point: when it arrives, and where
+        self._changes: list[tuple[str, Value]] = []
+        self._reported: dict[str, Value] = {}
+        self._drift_at = now
+        self._volts: dict[str, float] = {}
+        self._decaying = False
+
+        healthy: dict[str | None, Value] = {s.in_service: True for s in site.substations.values()}
+        healthy |= {zone.cz: True for zone in site.zones.values()}
+        healthy |= {s.position: OPEN if s.kind == "CC" else CLOSED for s in site.switches.values()}
+        healthy |= {room.temperature: 22.0 for room in site.rooms.values()}
+        healthy |= {detector.pressure: 9.0 for detector in site.tyre_detectors.values()}
+        healthy |= {id_: b.value for id_, b in behaviours.items() if b.value is not None}
+        self.values |= {id_: value for id_, value in healthy.items() if id_}
+        self._own = dict(self.values)  # before `needs` and `wander`
+        self.closed = {
+            id_ for point, id_ in self._switch_at.items() if self.values[point] == CLOSED
+        }
+        self._update(0, drift=True)
+        self._changes = []
+        self._reported = dict(self.values)
+
+    @property
+    def next_change(self) -> float:
+        soon = [self.now + STEP_S] if self._decaying else []
+        return min([self._drift_at + DRIFT_S, *soon, *(at for at, _ in self._moves.values())])
+
+    def reported(self, point: str) -> Value:
+        return self._reported[point]
+
+    def take_changes(self) -> list[tuple[str, Value]]:
+        changes, self._changes = self._changes, []
+        return changes
+
+    def order(self, point: str, value: Value) -> None:
+        """An order from the control centre."""
+        self.orders = [*self.orders[-999:], (self.now, point, value)]
+        if self._switch_at.get(point) not in self.stuck:
+            self.operate(point, value)
+
+    def operate(self, point: str, value: Value) -> None:
+        """Change what is true: a switch starts to travel, and anything else follows at once."""
+        if self.site.points[point].type != "position" or value not in (OPEN, CLOSED):
+            self._own[point] = value
+            self._set(point, value)
+            self._update(0)
+        elif self._moves.get(point, (0, self.values[point]))[1] != value:
+            switch = self.site.switches.get(self._switch_at.get(point, ""))
+            slow = switch and switch.kind in ("IAT", "ITP", "CC")
+            self._moves[point] = (self.now + (MOTOR_S if slow else BREAKER_S), value)
+            self._set(point, MOVING)
+
+    def force(self, point: str, value: Value | None) -> None:
+        """Make a point lie; None ends it."""
+        if value is None:
+            self.forced.pop(point, None)
+        else:
+            self.forced[point] = value
+        self._set(point, self.values[point])
+
+    def advance(self, now: float) -> None:
+        while (at := self.next_change) <= now:
+            elapsed, self.now = at - self.now, at
+            for point, (due, position) in list(self._moves.items()):
+                if due <= at:
+                    del self._moves[point]
+                    self._arrive(point, position)
+            if drift := at >= self._drift_at + DRIFT_S:
+                self._drift_at = at
+            self._update(min(elapsed, STEP_S), drift)
+        if not self._decaying:
+            self.now = now
+
+    def _arrive(self, point: str, position: Value) -> None:
+        self._own[point] = position
+        self._set(point, position)
+        if switch := self._switch_at.get(point):  # until now it conducted as it did before
+            (self.closed.add if position == CLOSED else self.closed.discard)(switch)
+
+    def _update(self, elapsed: float, drift: bool = False) -> None:
+        self._behave(drift, counting=False)
+        site = self.site
+        sources = {id_ for id_, sr in site.substations.items() if self.values[sr.in_service]}
+        loads = {
+            id_: AMPS_PER_METRE * (section.pk[1] - section.pk[0]) * (1 + 0.5 * self._wave(id_, 40))
+            for id_, section in site.sections.items()
+        }
+        while (flow := grid.solve(site, self.closed, sources, loads)).trips:
+            for node in flow.shorted & site.sections.keys():
+                self._set(site.sections[node].short_circuit, True)
+            for switch in sorted(flow.trips):
+                self._arrive(site.switches[switch].position, OPEN)
+        self._decaying = False
+        for id_, section in site.sections.items():
+            volts = flow.volts.get(id_)
+            if volts is None:
+                volts = self._volts.get(id_, 0) * math.exp(-elapsed / DECAY_S)
+                volts = volts if volts >= 1 else 0.0
+                self._decaying |= volts > 0
+            self._volts[id_] = volts
+            self._set(section.voltage, round(volts, 1))
+            self._set(section.return_current, float(round(flow.amps[id_])))
+        for id_, substation in site.substations.items():
+            self._set(substation.voltage, round(flow.volts.get(id_, 0.0), 1))
+            self._set(substation.current, float(round(flow.amps[id_])))
+            self._set(
+                substation.power, float(round(flow.volts.get(id_, 0) * flow.amps[id_] / 1000))
+            )
+        for id_, switch_ in site.switches.items():
+            self._set(switch_.current, float(round(abs(flow.amps[id_]))))
+        self._behave(drift, counting=drift)
+
+    def _behave(self, drift: bool, counting: bool) -> None:
+        for id_, behaviour in self._behaviours.items():
+            if not (
+                behaviour.needs
+                or behaviour.sums
+                or (drift and (behaviour.wander or behaviour.counts))
+            ):
+                continue
+            value = self._own[id_]
+            if not all(self.values[needed] in (True, CLOSED) for needed in behaviour.needs):
+                value = self.site.points[id_].blank
+            elif not isinstance(value, bool | str):
+                if behaviour.sums:
+                    value = behaviour.times * sum(float(self.values[p]) for p in behaviour.sums)
+                if behaviour.counts and counting:
+                    value += behaviour.times * float(self.values[behaviour.counts]) * DRIFT_S / 3600
+                    self._own[id_] = value
+                value = round(value + behaviour.wander * self._wave(id_, 300), 2)
+            self._set(id_, value)
+
+    def _wave(self, name: str, period_s: float) -> float:
+        """From -1 to 1, slowly, and out of step with that of any other name."""
+        return math.sin(math.tau * self._drift_at / period_s + zlib.crc32(name.encode()))
+
+    def _set(self, point: str | None, value: Value) -> None:
+        if point:
+            self.values[point] = value
+            if (shown := self.forced.get(point, value)) != self._reported.get(point):
+                self._reported[point] = shown
+                self._changes.append((point, shown))
