@@ -1,0 +1,1 @@
+"""Alarms, in words that an operator can act on."""

@@ -1,0 +1,1 @@
+"""Publishing on MQTT, and the embedded broker."""

@@ -1,0 +1,67 @@
+"""The embedded broker, for demos and trials: `python -m gateway.bus.broker HOST:PORT`."""
+
+import asyncio
+import logging
+import sys
+from typing import Any
+
+import uvloop
+from amqtt.broker import Broker
+from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
+from amqtt.session import Session
+
+from gateway.helpers import tell
+from mappings.fields import split_address
+
+
+class _Broker(Broker):  # type: ignore[misc]
+    """amqtt 0.12.1 with its faults mended. Each has a test."""
+
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        # It would send a client that connects the retained messages of everyone's filters.
+        if any(owner is session for owner, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+    async def _client_message_loop(
+        self, client_session: Session, handler: BrokerProtocolHandler
+    ) -> None:
+        # It never enforces keep-alive, so the will of a frozen client would never be sent.
+        def on_silence() -> None:
+            if (waiter := handler._disconnect_waiter) and not waiter.done():
+                waiter.set_result(None)
+
+        handler.handle_read_timeout = on_silence
+        await super()._client_message_loop(client_session, handler)
+
+    async def _initialize_client_session(self, *args: Any, **kwargs: Any) -> Any:
+        handler, session = await super()._initialize_client_session(*args, **kwargs)
+        session.keep_alive = -(-3 * session.keep_alive // 2)  # the grace that MQTT asks for
+        return handler, session
+
+
+async def _serve(listen: str) -> None:
+    host, port = split_address(listen)
+    broker = _Broker(
+        {
+            "listeners": {
+                "default": {"type": "tcp", "bind": f"[{host}]:{port}" if ":" in host else listen}
+            },
+            "plugins": {
+                "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
+            },
+        }
+    )
+    try:
+        await broker.start()
+    except Exception as error:
+        tell(False, f"it cannot listen on {listen}: {error.__cause__ or error}")
+        sys.exit(1)
+    tell(True)
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    logging.disable()
+    uvloop.run(_serve(sys.argv[1]))

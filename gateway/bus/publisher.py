@@ -1,0 +1,82 @@
+"""The gateway's side of the bus: safety topics on one connection, telemetry on another."""
+
+import asyncio
+import os
+import time
+from collections.abc import Callable
+from urllib.parse import urlsplit
+
+from gateway.bus.lane import Address, Lane
+from mappings.fields import split_address
+from mappings.samples import now_ms
+from mappings.site import Site
+from pasarela_bus import Message, Status, Subscriber
+
+HEARTBEAT_S = 0.25
+POINTS_GRACE_S = 1.0  # how long `ready` waits for the first points to reach the broker
+
+
+def broker_address(site: Site) -> Address:
+    if not site.mqtt:
+        host, port = split_address(site.broker.listen)
+        return Address({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
+    parts = urlsplit(site.mqtt.url)
+    password = os.environ.get(site.mqtt.password_env or "")
+    return Address(str(parts.hostname), parts.port or 1883, site.mqtt.user, password)
+
+
+def subscriber(site: Site) -> Subscriber:
+    address = broker_address(site)
+    return Subscriber(site.id, address.url, user=address.user, password=address.password)
+
+
+class Publisher:
+    def __init__(self, site: Site, boot: str, is_ready: Callable[[], bool]) -> None:
+        self._site, self._is_ready = site, is_ready
+        self._prefix = f"{site.id}/"
+        self.address = broker_address(site)
+        self.safety = Lane("safety", boot, self.address)
+        self.telemetry = Lane("telemetry", boot, self.address)
+        self.safety.will = (f"{site.id}/status", lambda: self._status(online=False))
+        self.ready = asyncio.Event()
+        self._started = time.monotonic()
+        self._online = True
+
+    def publish(self, topic: str, message: Message, safety: bool = True) -> None:
+        if safety:
+            self.safety.publish(self._prefix + topic, message)
+        else:
+            self.telemetry.publish(self._prefix + topic, message, qos=0)
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.safety.run())
+            tasks.create_task(self.telemetry.run())
+            tasks.create_task(self._beat())
+
+    async def say_goodbye(self) -> None:
+        self._online = False
+        self.publish("status", self._status(online=False))
+        await self.safety.leave(1.0)
+        await self.telemetry.leave(0.5)
+
+    async def _beat(self) -> None:
+        ready_by: float | None = None
+        due = time.monotonic()
+        while self._online:
+            if not self.ready.is_set() and self._is_ready():
+                ready_by = ready_by or time.monotonic() + POINTS_GRACE_S
+                if self.telemetry.idle or time.monotonic() > ready_by:
+                    self.ready.set()
+            self.publish("status", self._status(online=True))
+            due = max(due + HEARTBEAT_S, time.monotonic())
+            await asyncio.sleep(due - time.monotonic())
+
+    def _status(self, online: bool) -> Status:
+        return Status(
+            ts=now_ms(),
+            online=online,
+            ready=online and self.ready.is_set(),
+            mode=self._site.about.mode,
+            uptime_ms=round(1000 * (time.monotonic() - self._started)),
+        )

@@ -1,0 +1,50 @@
+"""The `pasarela` command. Exit 0 is success, 1 a finding or a refusal, 2 a wrong call."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from gateway.cli import check, demo, run, simulate, watch
+from gateway.cli.common import quiet_logs
+from mappings.problems import Unusable
+
+app = typer.Typer(
+    help="A SCADA gateway for a metro line.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(demo.demo)
+app.command()(check.check)
+app.command()(run.run)
+app.command()(watch.watch)
+app.command()(simulate.simulate)
+app.command(epilog=simulate.ACTIONS_HELP, context_settings={"ignore_unknown_options": True})(
+    simulate.inject
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("pasarela"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log every fault of a link.")] = False,
+) -> None:
+    quiet_logs(verbose)
+
+
+def main() -> None:
+    try:
+        app(prog_name="pasarela")
+    except Unusable as error:
+        sys.exit(f"{error.message}\n{error.remedy}")

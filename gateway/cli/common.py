@@ -1,0 +1,76 @@
+"""What the commands share."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Awaitable, Callable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+import uvloop
+
+import protocols
+from mappings.loader import check_site, find_site
+from mappings.problems import Problem, Unusable
+from mappings.site import Site
+
+SiteName = Annotated[
+    str,
+    typer.Argument(metavar="SITE", help="A folder with a site.toml, or a bundled site: linea1."),
+]
+
+
+def quiet_logs(verbose: bool) -> None:
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    for library in ("asyncua", "hat", "pymodbus"):  # we say what matters of a link, once
+        logging.getLogger(library).setLevel(logging.WARNING if verbose else logging.CRITICAL)
+    if verbose:
+        logging.getLogger("protocols").setLevel(logging.DEBUG)
+
+
+def site_folder(name: str) -> Path:
+    try:
+        return find_site(name)
+    except Unusable as error:
+        raise typer.BadParameter(str(error), param_hint="SITE") from None
+
+
+def load(name: str, need_secrets: bool = False) -> Site:
+    checked = check_site(site_folder(name), protocols.device_kinds(), need_secrets)
+    refuse_if_any(checked.problems)
+    assert checked.site
+    return checked.site
+
+
+def refuse_if_any(problems: Sequence[Problem]) -> None:
+    if problems:
+        print(*problems, count(len(problems), "problem") + ".", sep="\n", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
+def run_until_stopped(work: Callable[[asyncio.Event], Awaitable[None]], fast: bool = False) -> None:
+    """The event is set by Ctrl-C, SIGTERM, or the loss of the terminal."""
+
+    async def main() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await work(stop)
+
+    try:
+        with asyncio.Runner(loop_factory=uvloop.new_event_loop if fast else None) as runner:
+            runner.run(main())
+    except ExceptionGroup as group:
+        first: BaseException = group
+        while isinstance(first, ExceptionGroup):
+            first = first.exceptions[0]
+        if isinstance(first, Unusable):
+            raise first from None
+        raise

@@ -1,0 +1,90 @@
+"""The line as a terminal shows it: plain when normal, and never colour alone."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from mappings.site import Site
+from pasarela_bus import Alarm, Device, Status, Subscriber
+
+MAX_ALARMS = 12
+URGENT, DOUBTFUL = "bold red", "bold yellow"
+
+_SPANISH = {
+    "Zone": "Zona", "Section": "Sección", "State": "Estado", "Traction": "Tracción",
+    "Entry": "Entrada", "Causes": "Causas",
+    "live": "con tensión", "dead": "sin tensión", "unknown": "desconocido",
+    "allowed": "permitida", "reduced": "reducida",
+    "inhibited": "inhibida", "forbidden": "prohibida",
+    "cut": "corte", "no CZ": "sin CZ", "No alarms.": "Sin alarmas.", "devices": "equipos",
+    "monitor": "monitoreo", "shadow": "sombra", "control": "control", "more": "más",
+    "NO DATA: the gateway is silent. Treat every section as live.":
+        "SIN DATOS: la pasarela no responde. Considere toda sección con tensión.",
+}  # fmt: skip
+_STYLES = {"dead": URGENT, "inhibited": URGENT, "forbidden": URGENT, "cut": URGENT}
+_STYLES |= dict.fromkeys(("unknown", "reduced", "no CZ", "CUFS"), DOUBTFUL)
+
+
+def view(site: Site, bus: Subscriber) -> RenderableType:
+    heard = bus.last_heard()
+    title = Text(site.about.name or site.id, "bold")
+    if not bus.trusted or not isinstance(status := heard.get("status"), Status):
+        warning = _say(site, "NO DATA: the gateway is silent. Treat every section as live.")
+        return Group(title, Text(warning, "bold white on red"), sections(site, bus))
+    devices = [heard.get(f"devices/{id_}") for id_ in site.devices]
+    linked = sum(isinstance(device, Device) and device.connected for device in devices)
+    title.append(f" · {_say(site, status.mode)} · ", "not bold")
+    title.append(
+        f"{linked}/{len(devices)} {_say(site, 'devices')}",
+        "not bold" if linked == len(devices) else DOUBTFUL,
+    )
+    active = [m for m in heard.values() if isinstance(m, Alarm) and m.active]
+    # Alarms first: on a small screen it is the end that is cut off.
+    return Group(title, _alarms(site, active), sections(site, bus))
+
+
+def sections(site: Site, bus: Subscriber) -> RenderableType:
+    if not site.sections:
+        return Text()
+    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="underline")
+    for header in ("Zone", "Section", "State", "Traction", "Regen.", "Entry"):
+        table.add_column(_say(site, header), no_wrap=True)
+    table.add_column(_say(site, "Causes"), overflow="fold")
+    trusted, shown = bus.trusted, set()
+    for id_ in dict.fromkeys([*site.main_line(), *site.sections]):
+        zone, section = site.sections[id_].zone, bus.section(id_)
+        label = Text(zone or "")
+        if zone and trusted and zone not in shown:
+            shown.add(zone)
+            state = bus.zone(zone)
+            marks = ["cut" if state.cut else "CZ" if state.cz else "no CZ", *["CUFS"] * state.cufs]
+            label = Text(" ").join([label, *(_word(site, mark) for mark in marks)])
+        words = (section.state, section.traction, section.regeneration, section.entry)
+        causes = Text(", ".join(section.causes) if trusted else "")
+        table.add_row(label, Text(id_), *(_word(site, word) for word in words), causes)
+    return table
+
+
+def _alarms(site: Site, active: list[Alarm]) -> RenderableType:
+    if not active:
+        return Text(_say(site, "No alarms."))
+    lines = []
+    for alarm in sorted(active, key=lambda alarm: (alarm.priority, -alarm.ts))[:MAX_ALARMS]:
+        when = datetime.fromtimestamp(alarm.ts / 1000, ZoneInfo(site.about.timezone))
+        style = URGENT if alarm.priority == 1 else DOUBTFUL
+        lines.append(Text(f"P{alarm.priority} {when:%H:%M:%S} {alarm.text}", style))
+    if len(active) > MAX_ALARMS:
+        lines.append(Text(f"+{len(active) - MAX_ALARMS} {_say(site, 'more')}", DOUBTFUL))
+    return Group(*lines)
+
+
+def _say(site: Site, english: str) -> str:
+    return _SPANISH.get(english, english) if site.about.language == "es" else english
+
+
+def _word(site: Site, english: str) -> Text:
+    style = _STYLES.get(english, "")
+    return Text(_say(site, english).upper() if style else _say(site, english), style)

@@ -1,0 +1,49 @@
+"""`pasarela watch`."""
+
+import contextlib
+import time
+from typing import Annotated
+
+import typer
+
+from gateway.cli.common import SiteName, load
+
+FIRST_WAIT_S = 3.0
+REFRESH_S = 0.2
+
+
+def watch(
+    name: SiteName,
+    once: Annotated[
+        bool, typer.Option("--once", help="Print the view once; exit 1 if the gateway is silent.")
+    ] = False,
+) -> None:
+    """Show zones, sections and alarms as they change."""
+    site = load(name)
+    from rich.console import Console
+    from rich.live import Live
+
+    from gateway.bus.publisher import subscriber
+    from gateway.cli.view import view
+
+    console = Console()
+    with subscriber(site) as bus, contextlib.suppress(KeyboardInterrupt):
+        deadline = time.monotonic() + FIRST_WAIT_S
+        while not bus.trusted and time.monotonic() < deadline:
+            time.sleep(0.05)
+        if once:
+            trusted = bus.trusted
+            console.print(view(site, bus))
+            raise typer.Exit(not trusted)
+        if console.is_terminal:
+            with Live(console=console, screen=True, auto_refresh=False) as live:
+                while True:
+                    live.update(view(site, bus), refresh=True)
+                    time.sleep(REFRESH_S)
+        shown = ""
+        while True:  # into a pipe or a file: the whole view at each change
+            with console.capture() as frame:
+                console.print(view(site, bus))
+            if frame.get() != shown:
+                print(shown := frame.get(), flush=True)
+            time.sleep(REFRESH_S)

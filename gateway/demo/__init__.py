@@ -1,0 +1,1 @@
+"""A whole line on one machine: plant, broker, gateway and history."""

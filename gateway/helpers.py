@@ -1,0 +1,79 @@
+"""Child processes that are started again when they die, and that never outlive their parent."""
+
+import asyncio
+import contextlib
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Sequence
+from typing import Any
+
+RESTART_S = 1.0
+STOP_S = 4.0
+
+_PR_SET_PDEATHSIG = 1
+
+
+def module_command(module: str, *arguments: str) -> list[str]:
+    # -P: a folder named "gateway" in the working directory must not stand in for ours.
+    return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def tell(well: bool, reason: str = "") -> None:
+    """In a helper: tell the gateway how things stand."""
+    print("ok" if well else f"failed {' '.join(reason.split())[:300]}", flush=True)
+
+
+@contextlib.asynccontextmanager
+async def child(command: Sequence[str], **streams: Any) -> AsyncIterator["subprocess.Popen[bytes]"]:
+    """A process that the kernel kills if we die, and that Ctrl-C reaches only through us."""
+    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+
+    def tether() -> None:
+        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:
+            os._exit(1)
+
+    process = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, preexec_fn=tether, process_group=0, **streams
+    )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(STOP_S):
+                    while process.poll() is None:
+                        await asyncio.sleep(0.01)
+        finally:
+            process.kill()
+            process.wait()
+
+
+async def lines(process: "subprocess.Popen[bytes]") -> AsyncGenerator[str, None]:
+    """What a child prints, until it ends."""
+    reader = asyncio.StreamReader()
+    pipe, _ = await asyncio.get_running_loop().connect_read_pipe(
+        lambda: asyncio.StreamReaderProtocol(reader), process.stdout
+    )
+    try:
+        async for line in reader:
+            yield line.decode(errors="replace").rstrip()
+    finally:
+        pipe.close()
+
+
+async def supervise(command: Sequence[str], on_state: Callable[[bool, str], None]) -> None:
+    """Keep a helper running, and pass on what it tells."""
+    while True:
+        async with (
+            child(command, stdout=subprocess.PIPE) as process,
+            contextlib.aclosing(lines(process)) as told,
+        ):
+            async for line in told:
+                on_state(line == "ok", line.partition(" ")[2])
+        on_state(False, "its process ended")
+        await asyncio.sleep(RESTART_S)

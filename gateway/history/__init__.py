@@ -1,0 +1,1 @@
+"""Feeds InfluxDB from the journal, in a process of its own."""

@@ -1,0 +1,109 @@
+"""Follows the journal by cursor: `python -m gateway.history.feed DATA SETTINGS_JSON`."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import msgspec
+
+from gateway.helpers import tell
+from gateway.history.influx import Database, Unavailable
+from gateway.history.lines import line
+from gateway.journal import store
+from mappings.samples import now_ms
+from mappings.site import Influx
+
+BATCH = 5000
+IDLE_S = 0.25
+RETRY_S = 1.0
+PATIENCE_S = 3.0  # an outage shorter than this raises no alarm
+CURSOR, REJECTED = "influxdb-cursor.json", "influxdb-rejected.jsonl"
+MAX_REJECTED_BYTES = 10 * 2**20
+
+
+class Cursor(msgspec.Struct):
+    """How far one journal has been written to one database. For any other pair, it starts over."""
+
+    journal: str
+    url: str
+    bucket: str
+    record: int = 0
+    rejections: int = 0
+
+
+class Feed:
+    def __init__(self, data: Path, settings: Influx) -> None:
+        self._data, self._settings = data, settings
+        self._db = store.open_for_reading(data)
+        self._site = store.meta(self._db, "site")
+        self._database: Database | None = None
+        self._cursor = Cursor(
+            store.meta(self._db, "id"), settings.url, settings.bucket or self._site
+        )
+        try:
+            saved = msgspec.json.decode((data / CURSOR).read_bytes(), type=Cursor)
+        except (OSError, msgspec.DecodeError):
+            return  # writing a record again is harmless
+        same = msgspec.structs.replace(saved, record=0, rejections=0) == self._cursor
+        # A cursor past the end belongs to a journal that has since been restored from a backup.
+        if same and store.records_after(self._db, saved.record - 1, 1):
+            self._cursor = saved
+
+    def step(self) -> bool:
+        """Write one batch, and say whether more is waiting. Raises `Unavailable` or OSError."""
+        self._database = self._database or Database(self._settings, self._cursor.bucket)
+        records = store.records_after(self._db, self._cursor.record, BATCH)
+        if not records:
+            return False
+        try:
+            if lines := [text for record in records if (text := line(record, self._site))]:
+                self._database.write(lines, lambda bad, why: self._set_aside(records, bad, why))
+        except Unavailable:
+            self._database.close()
+            self._database = None  # it may come back as another version
+            raise
+        self._cursor.record = records[-1].id
+        (draft := self._data / f"{CURSOR}.new").write_bytes(msgspec.json.encode(self._cursor))
+        draft.replace(self._data / CURSOR)
+        return len(records) == BATCH
+
+    def _set_aside(self, records: Sequence[store.Record], lines: Sequence[str], why: str) -> None:
+        self._cursor.rejections += 1
+        note = {"at": now_ms(), "records": (records[0].id, records[-1].id), "error": why}
+        if len(lines) == 1:
+            note["line"] = lines[0]
+        with (self._data / REJECTED).open("ab") as file:
+            if not file.tell():
+                print(f"InfluxDB rejected history: see {file.name}", file=sys.stderr)
+            if file.tell() < MAX_REJECTED_BYTES:
+                file.write(msgspec.json.encode(note) + b"\n")
+
+
+def main(data: Path, settings: Influx) -> None:
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    feed = Feed(data, settings)
+    told: bool | None = None
+    well_at = time.monotonic()
+    while True:
+        last_turn = stop.is_set()
+        try:
+            more = feed.step()
+        except (Unavailable, OSError) as error:
+            if told is not False and time.monotonic() - well_at > PATIENCE_S:
+                tell(told := False, str(error))
+            pause = RETRY_S
+        else:
+            if told is not True:
+                tell(told := True)
+            well_at, pause = time.monotonic(), 0 if more else IDLE_S
+        if last_turn:
+            return
+        time.sleep(0 if stop.is_set() else pause)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), msgspec.json.decode(sys.argv[2], type=Influx))

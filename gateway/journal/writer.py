@@ -1,0 +1,127 @@
+"""Appends to the journal from the event loop without ever waiting for the disk."""
+
+import asyncio
+import contextlib
+import sqlite3
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import msgspec
+
+from gateway.journal import store
+from mappings.samples import now_ms
+
+GROUP_S = 0.1  # how long samples wait for company; anything else is written at once
+RETRY_S = 1.0
+BATCH = 5000
+MAX_SAMPLES = 200_000  # records in the queue past which samples are dropped
+MAX_RECORDS = 300_000  # and past which everything is, but for the state
+
+_encode = msgspec.json.Encoder().encode
+# One statement for the batch: row by row, the thread would queue for the GIL after each.
+_INSERT = """
+INSERT INTO records (at, uptime_us, kind, subject, body)
+SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]'), json_extract(value, '$[2]'),
+       json_extract(value, '$[3]'), json_extract(value, '$[4]')
+FROM json_each(?) ORDER BY key
+"""
+
+_Row = tuple[int, int, str, str, object]
+
+
+class Journal:
+    def __init__(self, data: Path, site: str) -> None:
+        self._lock = store.lock(data)
+        try:
+            self._db = store.open_for_writing(data, site)
+        except BaseException:
+            self._lock.close()
+            raise
+        self.kept = store.state(self._db)  # as it was at the start
+        self.on_change: Callable[[bool, str], None] = lambda well, reason: None
+        self._rows: list[_Row] = []
+        self._state: dict[str, object] = {}
+        self._dropped = 0
+        self._started = time.monotonic_ns()
+        self._waiting, self._urgent = asyncio.Event(), asyncio.Event()
+        self._thread = ThreadPoolExecutor(1, "journal")
+        self._closing = False
+
+    def record(self, kind: str, subject: str, body: object) -> None:
+        """`body` is encoded later, so it must not change."""
+        routine = kind == "sample"
+        if len(self._rows) >= (MAX_SAMPLES if routine else MAX_RECORDS):
+            if not self._dropped:
+                asyncio.get_running_loop().call_soon(
+                    self.on_change, False, "records are being dropped"
+                )
+            self._dropped += 1
+            return
+        self._rows.append(
+            (now_ms(), (time.monotonic_ns() - self._started) // 1000, kind, subject, body)
+        )
+        self._waiting.set()
+        if not routine or len(self._rows) >= BATCH:
+            self._urgent.set()
+
+    def keep(self, key: str, value: object) -> None:
+        """Store a value for the next start. None removes it."""
+        self._state[key] = value
+        self._waiting.set()
+        self._urgent.set()
+
+    async def run(self) -> None:
+        """Write until `close` has been called and nothing is left."""
+        try:
+            while not self._closing or self._rows or self._state:
+                await self._waiting.wait()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(GROUP_S):
+                        await self._urgent.wait()
+                if not await self._commit():
+                    if self._closing:
+                        return
+                    await asyncio.sleep(RETRY_S)
+        finally:
+            self._thread.submit(self._db.close)
+            self._thread.shutdown()
+            self._lock.close()
+
+    def close(self) -> None:
+        self._closing = True
+        self._waiting.set()
+        self._urgent.set()
+
+    async def _commit(self) -> bool:
+        rows, state, self._state = self._rows[:BATCH], self._state, {}
+        if len(rows) == len(self._rows) and not self._closing:
+            self._waiting.clear()
+            self._urgent.clear()
+        try:
+            await asyncio.get_running_loop().run_in_executor(self._thread, self._write, rows, state)
+        except sqlite3.Error as error:
+            self._state = state | self._state
+            self._waiting.set()
+            self.on_change(False, str(error))
+            return False
+        del self._rows[: len(rows)]
+        if self._dropped and len(self._rows) < BATCH:
+            dropped, self._dropped = self._dropped, 0
+            self.record("loss", "journal", {"records": dropped})
+        if not self._dropped:
+            self.on_change(True, "")
+        return True
+
+    def _write(self, rows: list[_Row], state: dict[str, object]) -> None:
+        with self._db:  # commits, or rolls back
+            self._db.execute("BEGIN IMMEDIATE")
+            self._db.execute(_INSERT, (_encode(rows).decode(),))
+            for key, value in state.items():
+                if value is None:
+                    self._db.execute("DELETE FROM state WHERE key = ?", (key,))
+                else:
+                    self._db.execute(
+                        "REPLACE INTO state VALUES (?, ?)", (key, _encode(value).decode())
+                    )

@@ -1,0 +1,1 @@
+"""Joins links, logic, journal and bus into the running gateway."""
