@@ -1,0 +1,88 @@
+"""A8: what a subscriber may believe."""
+
+import pytest
+
+from pasarela_bus import Status, Subscriber, Zone
+from pasarela_bus.ledger import Ledger
+from tests.support.line import running_line
+from tests.support.waiting import wait_for
+
+
+def beat(ledger, now, sent=None, boot="a", retained=False, **fields):
+    sent = now if sent is None else sent
+    fields = {
+        "online": True,
+        "ready": True,
+        "seq": round(sent * 4),
+        "uptime_ms": round(sent * 1000),
+    } | fields
+    return ledger.take("status", Status(boot=boot, mode="control", **fields), retained, now)
+
+
+def zone(ledger, seq, boot="a", cut=False):
+    return ledger.take(
+        "zones/A", Zone(boot=boot, seq=seq, cz=True, cufs=False, cut=cut, causes=()), False, 10
+    )
+
+
+def test_a8_only_a_live_ready_and_recent_heartbeat_is_trusted():
+    ledger = Ledger()
+    beat(ledger, 9.5, retained=True)
+    assert not ledger.trusted(9.5)
+    beat(ledger, 9.75, ready=False)
+    assert not ledger.trusted(9.75)
+    beat(ledger, 10)
+    assert ledger.trusted(10.8) and not ledger.trusted(10.9)
+    beat(ledger, 10.1, online=False, seq=0)
+    assert not ledger.trusted(10.1)
+
+
+def test_a8_loss_repetition_and_reordering_are_told_and_the_newest_holds():
+    ledger = Ledger()
+    beat(ledger, 10)
+    faults = [
+        zone(ledger, 1),
+        zone(ledger, 2),
+        zone(ledger, 4, cut=True),
+        zone(ledger, 4),
+        zone(ledger, 3),
+    ]
+    assert faults == [None, None, "gap", "repeat", "repeat"]
+    assert ledger.current("zones/A", 10).cut
+
+
+def test_a8_after_a_restart_the_old_runs_states_count_for_nothing():
+    ledger = Ledger()
+    beat(ledger, 10)
+    zone(ledger, 5)
+    assert beat(ledger, 10.5, sent=0.25, boot="b") == "restart"
+    assert ledger.trusted(10.5) and ledger.current("zones/A", 10.5) is None
+    assert zone(ledger, 1, boot="b") is None and ledger.current("zones/A", 10.5)
+
+
+def test_a8_heartbeats_that_come_steadily_but_late_are_not_trusted():
+    ledger = Ledger()
+    beat(ledger, 10)
+    faults = [beat(ledger, 10 + 0.5 * step, sent=10 + 0.25 * step) for step in range(1, 6)]
+    assert faults == [None, None, None, "delay", "delay"]
+    assert not ledger.trusted(12.5)
+
+
+@pytest.mark.parametrize("victim", ["gateway", "broker"])
+def test_a8_it_falls_back_to_the_restrictive_state_and_recovers(tmp_path, mosquitto, victim):
+    faults = []
+    with (
+        running_line("example", tmp_path, mosquitto) as line,
+        Subscriber("example", mosquitto.url, on_fault=lambda *fault: faults.append(fault)) as bus,
+    ):
+        process = line.gateway if victim == "gateway" else mosquitto
+        wait_for(lambda: bus.section("S1").regeneration == "allowed")
+        assert bus.section("no such section").entry == "forbidden"
+        faults.clear()
+        process.freeze()
+        wait_for(lambda: ("status", "silence") in faults and not bus.trusted)
+        assert (bus.section("S1").state, bus.section("S1").regeneration) == ("unknown", "inhibited")
+        assert bus.station("EST").hold and not bus.station("EST").emergency_brake
+        assert bus.gap("S1", "S2").traction == "inhibited" and not bus.zone("A").cz
+        process.thaw()
+        wait_for(lambda: bus.section("S1").regeneration == "allowed")

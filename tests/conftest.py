@@ -1,0 +1,30 @@
+import asyncio
+
+import pytest
+import uvloop
+from hypothesis import HealthCheck, settings
+
+from tests.support.servers import Influxd, Mosquitto
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=150,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+asyncio.set_event_loop_policy(uvloop.EventLoopPolicy())  # the loop that the product runs on
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def influxd(tmp_path):
+    with Influxd(tmp_path) as server:
+        yield server

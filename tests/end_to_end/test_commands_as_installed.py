@@ -1,0 +1,114 @@
+"""The demo and `watch`, and the product as a wheel and from git, away from the checkout."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from simulator.copies import write_copy
+from tests.support.line import running_line
+from tests.support.servers import PASARELA, Process, pasarela
+from tests.support.sites import load
+from tests.support.waiting import wait_for
+
+ROOT = Path(__file__).parents[2]
+
+
+def alive(processes):
+    def is_alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return [process for process in processes if is_alive(process)]
+
+
+@pytest.mark.parametrize(
+    ("site", "ending"),
+    [("linea1", signal.SIGINT), (ROOT / "tests/sites/ring", signal.SIGKILL)],
+    ids=["ctrl-c", "kill"],
+)
+def test_the_demo_plays_a_cut_and_leaves_nothing_running(tmp_path, site, ending):
+    options = {"env": os.environ | {"TMPDIR": str(tmp_path)}, "process_group": 0}
+    with Process([PASARELA, "demo", site], tmp_path / "log", **options) as demo:
+        wait_for(lambda: "Ctrl-C" in demo.output or demo.popen.poll() is not None, 120)
+        assert "its feeders are open" in demo.output
+        assert re.search(r"InfluxDB has the history.*\d+  dead ", demo.output, re.DOTALL)
+        children = psutil.Process(demo.popen.pid).children(recursive=True)
+        assert len(children) == 5  # InfluxDB, simulator, gateway, broker, feed
+        for child in children:
+            listeners = [c for c in child.net_connections() if c.status == psutil.CONN_LISTEN]
+            assert {listener.laddr.ip for listener in listeners} <= {"127.0.0.1"}
+        os.killpg(demo.popen.pid, ending)
+        if ending == signal.SIGINT:
+            assert (demo.popen.wait(30), alive(children)) == (0, [])
+            assert "Traceback" not in demo.output and not list(tmp_path.glob("pasarela-*"))
+        wait_for(lambda: not alive(children))
+
+
+def test_watch_shows_a_cut_and_never_shows_dead_for_a_silent_gateway(tmp_path, mosquitto):
+    name = {"name": "[bold]Línea[/bold]"}
+    with (
+        running_line("example", tmp_path, mosquitto, site=name) as line,
+        Process([PASARELA, "watch", line.site.folder], tmp_path / "watch") as watch,
+    ):
+        wait_for(lambda: re.search(r"A CZ +S1 +con tensión", watch.output))
+        line.inject("press", "EST_R1")
+        wait_for(lambda: re.search(r"A CORTE +S1 +SIN TENSIÓN .* EST_R1", watch.output))
+        assert "Corte de corriente en A" in watch.output and name["name"] in watch.output
+        line.gateway.freeze()
+        wait_for(lambda: "SIN DATOS" in watch.output)
+        once = pasarela("watch", line.site.folder, "--once")
+        assert (
+            once.returncode == 1
+            and "DESCONOCIDO" in once.stdout
+            and "SIN TENSIÓN" not in once.stdout
+        )
+        assert watch.stop(signal.SIGINT) == 0
+
+
+@pytest.mark.timeout(500)
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_it_runs_when_installed_outside_the_checkout(tmp_path, source):
+    def run(*command, **options):
+        return subprocess.run(command, check=True, cwd=tmp_path, **options)
+
+    # A repository of the working tree as it is, so that what is not yet committed is tested too.
+    listed = run(
+        "git", "-C", ROOT, "ls-files", "-zco", "--exclude-standard", capture_output=True, text=True
+    )
+    for name in filter(lambda name: (ROOT / name).is_file(), listed.stdout.split("\0")):
+        (tmp_path / "repo" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / "repo" / name)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", "dist", "repo")
+        (package,) = (tmp_path / "dist").glob("*.whl")
+    else:
+        git = ("git", "-C", "repo", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
+        for words in (("init", "-q"), ("add", "."), ("commit", "-qm", "Test")):
+            run(*git, *words)
+        package = f"git+file://{tmp_path}/repo"
+    run(sys.executable, "-m", "venv", "--without-pip", "venv")
+    pip = (sys.executable, "-m", "pip", "--python", "venv/bin/python", "install", "-q")
+    run(*pip, "--no-compile", "-c", ROOT / "requirements.lock", package)
+    shutil.rmtree(tmp_path / "repo")
+
+    installed, bare = (
+        tmp_path / "venv/bin/pasarela",
+        {"PATH": "/nonexistent", "TMPDIR": str(tmp_path)},
+    )
+    demo = run(installed, "demo", "--once", env=bare, capture_output=True, text=True)
+    assert "its feeders are open" in demo.stdout and "the journal alone" in demo.stdout
+    site = write_copy(load("example"), tmp_path / "site")
+    with Process(
+        [installed, "run", site, "--data", "data"], tmp_path / "log", cwd=tmp_path, env=bare
+    ) as gateway:
+        wait_for(lambda: "example is running" in gateway.output)
+        assert gateway.stop() == 0

@@ -1,0 +1,81 @@
+import asyncio
+import contextlib
+import sqlite3
+
+import pytest
+
+from gateway.journal import store, writer
+from gateway.journal.writer import Journal
+from mappings.problems import Unusable
+from tests.support.line import journal as records
+from tests.support.servers import pasarela
+from tests.support.sites import SITES
+from tests.support.waiting import until
+
+
+@contextlib.asynccontextmanager
+async def opened(data, site="t"):
+    journal = Journal(data, site)
+    writing = asyncio.create_task(journal.run())
+    try:
+        yield journal
+    finally:
+        journal.close()
+        await writing
+
+
+async def test_records_and_state_come_back_as_they_went_in(tmp_path):
+    bodies = [{"value": value} for value in (2**64 - 1, 5.9, "ñ\0'\"", None, [True])]
+    async with opened(tmp_path) as journal:
+        for body in bodies:
+            journal.record("sample", "p", body)
+        journal.keep("kept", ["A"])
+        journal.keep("removed", 1)
+        await until(lambda: records(tmp_path, "sample"))
+        journal.keep("removed", None)
+    async with opened(tmp_path) as journal:
+        assert journal.kept == {"kept": ["A"]}
+    assert records(tmp_path, "sample") == [("p", body) for body in bodies]
+
+
+async def test_a_journal_that_is_not_ours_to_write_is_refused_and_left_alone(tmp_path):
+    async with opened(tmp_path):
+        with pytest.raises(Unusable, match="Another gateway"):
+            Journal(tmp_path, "t")
+    with pytest.raises(Unusable, match='journal of site "t"'):
+        Journal(tmp_path, "other")
+    with contextlib.closing(sqlite3.connect(tmp_path / store.FILE)) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (1,)
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(Unusable, match="has format 99"):
+        Journal(tmp_path, "t")
+    (tmp_path / store.FILE).write_bytes(b"damaged" * 1000)
+    with pytest.raises(Unusable, match="cannot be opened"):
+        Journal(tmp_path, "t")
+    assert (tmp_path / store.FILE).read_bytes() == b"damaged" * 1000
+
+
+async def test_while_it_cannot_write_samples_are_dropped_first_and_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "MAX_SAMPLES", 10)
+    told = []
+    async with opened(tmp_path) as journal:
+        journal.on_change = lambda well, reason: told.append((well, reason))
+        journal._db.execute("PRAGMA max_page_count = 1")  # as on a full disk
+        for number in range(25):
+            journal.record("sample", "p", {"value": number, "padding": "x" * 5000})
+        journal.record("order", "DV1", {})
+        journal.keep("latch", True)
+        await until(lambda: (False, "database or disk is full") in told)
+        journal._db.execute("PRAGMA max_page_count = 100000")
+        await until(lambda: told[-1][0])
+    assert [body["value"] for _, body in records(tmp_path, "sample")] == list(range(10))
+    assert records(tmp_path, "order", "loss") == [("DV1", {}), ("journal", {"records": 15})]
+    async with opened(tmp_path) as journal:
+        assert journal.kept == {"latch": True}
+
+
+async def test_a_latch_is_not_lost_to_a_change_of_name(tmp_path):
+    async with opened(tmp_path, "example") as journal:
+        journal.keep("logic/cut/OLD", ["EST_R1"])
+    result = pasarela("run", SITES / "example", "--data", tmp_path)
+    assert result.returncode == 1 and "a cut of zone OLD" in result.stderr

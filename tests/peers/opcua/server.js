@@ -1,0 +1,79 @@
+// An OPC UA server built on node-opcua. Its settings are one JSON argument; changes come as JSON
+// lines on standard input, and each write that it takes is printed.
+const ua = require("node-opcua");
+const readline = require("readline");
+
+const settings = JSON.parse(process.argv[2]);
+const say = (message) => console.log(JSON.stringify(message));
+
+(async () => {
+  ua.Subscription.minimumPublishingInterval = 10;
+  ua.MonitoredItem.minimumSamplingInterval = 10;
+  const manager = (name) =>
+    new ua.OPCUACertificateManager({
+      rootFolder: `${settings.folder}/${name}`,
+      automaticallyAcceptUnknownCertificate: true,
+    });
+  const server = new ua.OPCUAServer({
+    port: settings.port,
+    host: "127.0.0.1",
+    hostname: "127.0.0.1",
+    serverInfo: { applicationUri: "urn:test:server" },
+    certificateFile: `${settings.folder}/server.pem`,
+    privateKeyFile: `${settings.folder}/server.key`,
+    serverCertificateManager: manager("pki"),
+    userCertificateManager: manager("users"),
+    securityPolicies: ["None", "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"].map(
+      (name) => ua.SecurityPolicy[name],
+    ),
+    userManager: { isValidUser: (user, password) => user === "scada" && password === "s3cret" },
+    serverCapabilities: { minSupportedSampleRate: 0, operationLimits: { maxMonitoredItemsPerCall: 4 } },
+  });
+  await server.initialize();
+  const space = server.engine.addressSpace;
+  for (let i = 0; i < (settings.otherNamespaces || 0); i++) space.registerNamespace(`urn:other:${i}`);
+  const namespace = space.registerNamespace("urn:test");
+  const nodes = {};
+
+  function set({ name, type, value, status, ts }) {
+    if (!nodes[name]) {
+      const readOnly = name === "ReadOnly" ? { accessLevel: "CurrentRead", userAccessLevel: "CurrentRead" } : {};
+      const node = namespace.addVariable({
+        organizedBy: space.rootFolder.objects,
+        nodeId: `s=${name}`,
+        browseName: name,
+        dataType: type,
+        minimumSamplingInterval: 0,
+        ...readOnly,
+      });
+      nodes[name] = { node, type };
+    }
+    nodes[name].node.setValueFromSource(
+      { dataType: ua.DataType[nodes[name].type], arrayType: ua.VariantArrayType.Scalar, value },
+      ua.StatusCodes[status || "Good"],
+      ts ? new Date(ts) : new Date(),
+    );
+  }
+  settings.nodes.forEach(set);
+
+  server.on("request", (request, channel) => {
+    if (request.schema.name === "ActivateSessionRequest") {
+      say({
+        mode: ua.MessageSecurityMode[channel.securityMode],
+        policy: channel.securityPolicy.split("#")[1],
+        user: request.userIdentityToken.userName || null,
+      });
+    }
+    for (const { nodeId, value } of request.nodesToWrite || []) {
+      const type = ua.DataType[value.value.dataType];
+      say({ wrote: nodeId.value, type, value: value.value.value, stamped: !!value.sourceTimestamp });
+    }
+  });
+  server.on("session_closed", () => say({ closed: true }));
+  await server.start();
+  say({ ready: true });
+  readline
+    .createInterface({ input: process.stdin })
+    .on("line", (line) => JSON.parse(line).changes.forEach(set))
+    .on("close", () => process.exit());
+})();

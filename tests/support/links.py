@@ -1,0 +1,77 @@
+"""Runs real links on the test's own loop, and keeps what they report."""
+
+import asyncio
+import contextlib
+import time
+
+import protocols
+from protocols.interface import Context
+from protocols.link import Link
+from tests.support.sites import load, write_site
+from tests.support.waiting import until
+
+HEADER = "id,device,address,type,order,scale,invert,command,options"
+
+
+class Field:
+    def __init__(self, site):
+        self.site, self.links = site, {}
+        self.latest, self.samples, self.events = {}, [], []
+
+    def on_samples(self, batch):
+        self.samples += batch
+        self.latest |= {sample.point: sample for sample in batch}
+
+    def on_link(self, device, connected, reason):
+        self.events.append((device, connected, reason, time.monotonic()))
+
+    def states(self, device="d"):
+        return [connected for name, connected, *_ in self.events if name == device]
+
+    def values(self):
+        return {id_: sample.value for id_, sample in self.latest.items()}
+
+    def of(self, point):
+        return [sample for sample in self.samples if sample.point == point]
+
+    async def settled(self):
+        await until(lambda: all(link.settled for link in self.links.values()))
+
+    async def wait(self, point, **fields):
+        def matching():
+            sample = self.latest.get(point)
+            return sample and all(getattr(sample, k) == v for k, v in fields.items()) and sample
+
+        try:
+            return await until(matching)
+        except AssertionError:
+            got = self.latest.get(point), self.events
+            raise AssertionError(f"{point}: wanted {fields}, got {got}") from None
+
+    async def write(self, point, value):
+        found = self.site.points[point]
+        await self.links[found.device].write(found, value)
+
+
+@contextlib.asynccontextmanager
+async def running(site, may_write=True):
+    field = Field(site)
+    context = Context(site.folder, site.about.timezone, may_write)
+    for id_, points in site.points_by_device().items():
+        device = site.devices[id_]
+        driver = protocols.driver_kind(device.protocol)(device, points, context)
+        field.links[id_] = Link(id_, driver, points, device.lost_after_ms / 1000, field)
+    tasks = [asyncio.create_task(link.run()) for link in field.links.values()]
+    try:
+        await field.settled()
+        yield field
+        assert not any(task.done() for task in tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def linked(folder, device, points, may_write=True, **others):
+    """The device is "d". Each point is a row under HEADER."""
+    return running(load(write_site(folder, {"d": device, **others}, points, HEADER)), may_write)
