@@ -14,6 +14,7 @@ from protocols.interface import Driver, NotDelivered, OrderError, Refused
 log = logging.getLogger(__name__)
 
 RETRY_S = (0.1, 0.25, 0.5, 1.0)  # after each failed attempt in turn; the last repeats
+QUIET_S = 2.0  # twice the longest pause between contacts on a sound link
 SHORTEST_SESSION_S = 0.1  # so that a device that always hangs up cannot make us spin
 
 
@@ -64,6 +65,21 @@ class Link:
             raise
         except Exception as error:  # one device's library must not end the gateway
             raise NotDelivered(describe(error)) from None
+
+    async def write_once(self, point: Point, value: Value, within_s: float) -> None:
+        """For an order that must never arrive late: only a device that answers now gets it."""
+        if (
+            not self._session
+            or not self._connected
+            or time.monotonic() - self._last_contact > QUIET_S
+        ):
+            raise NotDelivered("the device is not answering")
+        try:
+            async with asyncio.timeout(within_s):
+                await self.write(point, value)
+        except TimeoutError:
+            self._given_up.set()  # a new connection, so that no queue of the old one can hold it
+            raise NotDelivered("the device did not confirm the order") from None
 
     def contact(self) -> None:
         self._last_contact = time.monotonic()

@@ -3,13 +3,15 @@
 A kept "open, 0 V" that is taken for the present is a wrong "dead". But a tag alone cannot tell a
 kept event from a live one on a slow clock. So, just after connecting, an event that may be old is
 passed on as `uncertain` and `buffered`, and an interrogation then has the last word.
+An opening is what makes a section dead, so it is doubted for longer, unless its tag is fresh.
 """
 
 import msgspec
 
-from mappings.samples import BUFFERED, Sample
+from mappings.samples import BUFFERED, OPEN, Sample
 
 WINDOW_S = 2.0
+OPENING_WINDOW_S = 30.0
 CLOCK_SLACK_MS = 500
 
 
@@ -17,6 +19,7 @@ class CatchUp:
     def __init__(self, connected_ms: int, now: float) -> None:
         self._connected_ms = connected_ms
         self._until = now + WINDOW_S
+        self._openings_until = now + OPENING_WINDOW_S
         self._least_age_ms: int | None = None
         self._interrogated: set[str] | None = set()  # None once the first interrogation is over
         self._doubted: dict[str, Sample] = {}
@@ -26,7 +29,9 @@ class CatchUp:
     def in_doubt(self) -> bool:
         return bool(self._doubted)
 
-    def event(self, sample: Sample, now: float) -> Sample:
+    def event(self, sample: Sample, now: float, tagged: bool, safety: bool) -> Sample:
+        fresh = tagged and abs(sample.received - sample.ts) <= CLOCK_SLACK_MS
+        risky = safety and sample.value == OPEN and not fresh and now < self._openings_until
         early = self._interrogated is not None and sample.point not in self._interrogated
         old = sample.ts < self._connected_ms - CLOCK_SLACK_MS and (
             now < self._until or self._interrogated is not None
@@ -36,7 +41,7 @@ class CatchUp:
             age = sample.received - sample.ts
             if self._least_age_ms is None or age < self._least_age_ms - CLOCK_SLACK_MS:
                 self._least_age_ms, self._until = age, now + WINDOW_S
-        if not early and not old:
+        if not (early or old or risky):
             self._doubted.pop(sample.point, None)
             return sample
         self._doubted[sample.point] = sample

@@ -10,6 +10,9 @@ from hat.drivers.iec60870.apci.transport import Transport
 
 from protocols import sockets
 
+# By type: the size of its element. The type before each is the same with no tag.
+_SHORT_TAGGED = {2: 1, 4: 1, 6: 2, 8: 5, 10: 3, 12: 3, 14: 5, 16: 5}
+
 
 class _Heard(Transport):  # type: ignore[misc]
     """hat keeps test frames to itself, and on an idle link they are the only contact (A3)."""
@@ -20,6 +23,31 @@ class _Heard(Transport):  # type: ignore[misc]
         apdu = await super().read()
         self.on_frame()
         return apdu
+
+
+class Unreadable(Exception):
+    def __init__(self, asdu: bytes) -> None:
+        super().__init__(f"an ASDU of type {asdu[0]} is damaged or not supported, and was skipped")
+        self.asked_for = len(asdu) > 2 and asdu[2] & 0x3F >= 20  # it answers an interrogation
+
+
+class _Connection(iec104.Connection):  # type: ignore[misc]
+    async def receive(self) -> list[iec104.Msg]:
+        asdu = bytes(await self._conn.receive())
+        try:
+            return list(self._encoder.decode(_without_short_tags(asdu)))
+        except Exception:
+            raise Unreadable(asdu) from None
+
+
+def _without_short_tags(asdu: bytes) -> bytes:
+    """Converters from IEC 101 pass on its types with a 3-byte tag, which names no hour or day."""
+    if (size := _SHORT_TAGGED.get(asdu[0])) is None:
+        return asdu
+    if len(asdu) != 6 + asdu[1] * (size + 6):
+        raise ValueError
+    objects = (asdu[at : at + 3 + size] for at in range(6, len(asdu), size + 6))
+    return bytes([asdu[0] - 1]) + asdu[1:6] + b"".join(objects)
 
 
 async def connect(
@@ -39,7 +67,7 @@ async def connect(
         raise
     transport.on_frame = on_frame
     on_frame()
-    return iec104.Connection(
+    return _Connection(
         apci.Connection(
             transport,
             always_enabled=True,

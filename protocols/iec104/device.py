@@ -1,6 +1,6 @@
 """An IEC 104 device's settings and addresses."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Annotated, ClassVar, Self
 
 import msgspec
@@ -36,6 +36,10 @@ class Settings(Device, frozen=True, kw_only=True):
     def selects(self, point: Point) -> bool:
         option = point.options.get("select")
         return self.select_before_operate if option is None else option == "true"
+
+    @property
+    def identity(self) -> Hashable:
+        return super().identity, self.common_address
 
     def moved_to(self, port: int) -> Self:
         return msgspec.structs.replace(self, host="127.0.0.1", port=port)

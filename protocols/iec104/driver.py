@@ -14,7 +14,7 @@ from mappings.samples import Sample, now_ms
 from protocols.iec104 import codec
 from protocols.iec104.catch_up import CatchUp
 from protocols.iec104.commands import Commands
-from protocols.iec104.connection import connect
+from protocols.iec104.connection import Unreadable, connect
 from protocols.iec104.device import Settings
 from protocols.iec104.times import to_tag
 from protocols.interface import Context, Driver, NotDelivered, Report
@@ -23,7 +23,6 @@ log = logging.getLogger(__name__)
 
 QUIET_S = 2.0  # an interrogation with no termination is over after this long without an answer
 SPACING_S = 0.2  # at least, between interrogations
-UNREADABLE_SPACING_S = 10.0
 STATION, ALL_COUNTERS = 20, 5  # qualifiers of interrogation
 
 _ACT = iec104.CommandReqCause.ACTIVATION
@@ -84,18 +83,18 @@ class _Session:
         self._answered_at = 0.0
         self._refused = False
         self._over, self._again = asyncio.Event(), asyncio.Event()
-        self._unreadable_at = -UNREADABLE_SPACING_S
+        self._told_unreadable = False
+        self._failures = 0  # interrogations in a row with no answer
 
     async def receive(self) -> None:
         while True:
             try:
                 messages = await self._connection.receive()
-            except ConnectionError:
-                raise
-            except Exception as error:  # one unsupported or damaged ASDU; the link lives on
-                if time.monotonic() - self._unreadable_at > UNREADABLE_SPACING_S:
-                    log.info("%s: an ASDU could not be read: %r", self._device.endpoint, error)
-                    self._unreadable_at = time.monotonic()
+            except Unreadable as error:  # the link lives on
+                if not self._told_unreadable:
+                    self._told_unreadable = True
+                    log.warning("%s: %s", self._device.endpoint, error)
+                if not error.asked_for:
                     self._again.set()  # it may have held a change
                 continue
             received, now = now_ms(), time.monotonic()
@@ -124,7 +123,8 @@ class _Session:
             self._in_interrogation.add(point.address)
         if message.cause not in _EVENTS:
             return self._catch_up.present(sample)
-        sample = self._catch_up.event(sample, now)
+        tagged = bool(message.time) and "time_invalid" not in sample.flags
+        sample = self._catch_up.event(sample, now, tagged, point.class_ == "safety")
         if self._catch_up.in_doubt:
             self._again.set()
         return sample
@@ -158,7 +158,7 @@ class _Session:
                 )
             self._conclude(answered)
             await asyncio.sleep(SPACING_S if answered else QUIET_S)
-            if answered or not (self._unheard or self._catch_up.in_doubt):
+            if answered or not (self._unheard or self._in_interrogation or self._catch_up.in_doubt):
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(self._device.interrogation_s or None):
                         await self._again.wait()
@@ -185,6 +185,10 @@ class _Session:
         self._report.samples(
             [self._points[ioa].missing("bad", received, "absent") for ioa in absent]
         )
+        self._failures = 0 if answered else self._failures + 1
+        if self._failures > 1:  # it answers test frames, and may have stopped telling us anything
+            unconfirmed = (self._points[ioa] for ioa in self._unanswered & self._in_interrogation)
+            self._report.samples([p.missing("stale", received, "no_answer") for p in unconfirmed])
         self._report.all_read()
 
     async def set_clock(self) -> None:

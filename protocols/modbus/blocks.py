@@ -28,7 +28,9 @@ class Block:
         self.table, self.start = items[0].table, items[0].start
         self.end = max(item.end for item in items)
         self.request = codec.read_request(self.table, self.start, self.end - self.start)
-        self.reported = False
+        self.safety = any(item.point.class_ == "safety" for item in items)
+        self.reported = self.being_read = False
+        self.silent = False  # its last read got no answer
         self.answered_at = math.nan  # monotonic; set by whoever reads it
         self.rest_until = 0.0
         self._data: bytes | None = None
@@ -74,7 +76,7 @@ def plan(device: Settings, points: Sequence[Point]) -> list[Block]:
         start, end = min(part.start for part in parts), max(part.end for part in parts)
         items.append(Item(parts[0].table, start, end, point, parts))
     blocks = [Block(run) for run in _runs(device, sorted(items, key=lambda item: item[:3]))]
-    return sorted(blocks, key=lambda b: all(item.point.class_ != "safety" for item in b.items))
+    return sorted(blocks, key=lambda block: not block.safety)
 
 
 def _runs(device: Settings, items: Sequence[Item]) -> Iterator[list[Item]]:

@@ -76,7 +76,7 @@ class Channel:
         self.users = 0
         self._connection: _Connection | None = None
         self._tid = 0
-        self._tagged = False  # replies carry their request's transaction id
+        self.tagged = False  # replies carry their request's transaction id
         self._in_flight: list[_Request] = []
         self._owed: list[_Request] = []  # given up on, but their replies may yet come
         self._busy = False
@@ -85,8 +85,13 @@ class Channel:
         self._quiet_until = 0.0
         self._next_look = math.inf
 
-    async def ask(self, device: Settings, pdu: bytes, order: bool = False) -> bytes:
-        """Send a request once, and return its reply. Raises OSError, TimeoutError included."""
+    async def ask(
+        self, device: Settings, pdu: bytes, order: bool = False, aside: bool = False
+    ) -> bytes:
+        """Send a request once, and return its reply. Raises OSError, TimeoutError included.
+
+        One that is `aside` is expected to get no answer, and does not hold the line for it.
+        """
         while self._owed and (wait := self._confusable_for(device.unit, pdu)) > 0:
             await asyncio.sleep(min(wait, 0.05))
         await self._take_turn(order)
@@ -98,9 +103,9 @@ class Channel:
             sent_at = time.monotonic()
             request = self._send(connection, device.unit, pdu, sent_at + device.timeout_ms / 1000)
             try:
-                if len(self.units) > 1 and not device.rtu and not order:
+                if (aside or len(self.units) > 1) and not device.rtu and not order:
                     await asyncio.wait([request.reply], timeout=PATIENCE_S)
-                    if not request.reply.done() and self._may_be_overtaken(request):
+                    if not request.reply.done() and (aside or self._may_be_overtaken(request)):
                         holding = False
                         self._pass_turn()
                 return await request.reply
@@ -127,7 +132,7 @@ class Channel:
                     break
                 else:  # the same question twice: the answer holds, and one is still owed
                     rivals[0].owed_until = time.monotonic() + self._device.late_ms / 1000
-                self._tagged = bool(tid)
+                self.tagged = bool(tid)
                 request.reply.set_result(pdu)
                 return True
         for owed in self._owed:
@@ -147,20 +152,20 @@ class Channel:
 
     def _doubt_s(self, device: Settings) -> float:
         """One silent unit is no reason to drop a socket on which the others answer."""
-        return 2.0 if len(self.units) > 1 and (self._tagged or device.rtu) else 0.0
+        return 2.0 if len(self.units) > 1 and (self.tagged or device.rtu) else 0.0
 
     def _may_be_overtaken(self, request: _Request) -> bool:
         # A serial bridge queues what it gets, so many requests at once would all time out.
         # Those of a unit that is known to be silent do not count.
         silent = {owed.unit for owed in self._owed}
         others = [r for r in self._in_flight if r is not request and r.unit not in silent]
-        return self._tagged and (request.unit in silent or not others)
+        return self.tagged and (request.unit in silent or not others)
 
     def _confusable_for(self, unit: int, pdu: bytes) -> float:
         """For how long a late reply to another request could be taken for this one's."""
         now = time.monotonic()
         self._owed = [owed for owed in self._owed if owed.owed_until > now]
-        if self._tagged:
+        if self.tagged:
             return 0
         shape = codec.reply_shape(pdu)
         return max(

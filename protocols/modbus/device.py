@@ -68,6 +68,14 @@ class Settings(Device, frozen=True, kw_only=True):
     def endpoint(self) -> Endpoint:
         return Endpoint(self.serial, None) if self.serial else Endpoint(str(self.host), self.port)
 
+    @property
+    def identity(self) -> Hashable:
+        return super().identity, self.unit
+
+    def footprint(self, text: str, point_type: str, command: bool) -> Mapping[Hashable, int]:
+        cells = self.locate(text, point_type, command).cells
+        return {cell: WHOLE if mask == _WORD else mask for cell, mask in cells.items()}
+
     def moved_to(self, port: int) -> Self:
         framing = "rtu" if self.rtu else None
         return msgspec.structs.replace(

@@ -3,6 +3,7 @@
 import asyncio
 import struct
 import time
+from collections import deque
 from collections.abc import Sequence
 
 from mappings.points import Point, Raw
@@ -32,68 +33,99 @@ class Client(Driver):
         self._blocks = plan(device, points)
         self._silences = 0  # requests in a row with no answer
         self._rest_until = 0.0
+        self._heard = False  # in this session
+        self._fell_silent = asyncio.Event()
         self._can_mask = True
         self._modifying = asyncio.Lock()
 
     async def session(self, report: Report) -> None:
-        period = self._device.poll_ms / 1000
         # What was learnt by splitting holds until the device is lost: it may come back changed.
         if not report.connected:
             self._blocks = plan(self._device, self._points)
         self._blocks = [Block(block.items) for block in self._blocks]
         for block in self._blocks:
             block.answered_at = time.monotonic()
+        self._heard = False
         self._channel.users += 1
         try:
-            complete = False
-            while True:
-                await self._poll(report)
-                if not complete and self._silences == 0:
-                    complete = all(block.reported for block in self._blocks)
-                    if complete:
-                        report.all_read()
-                due = self._metronome.next_beat(period, self._phase)
-                while due - time.monotonic() > 1.2 * self._keep_alive_s:
-                    await asyncio.sleep(self._keep_alive_s)
-                    await self._keep_alive(report)
-                await self._metronome.wait(due)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._poll_on_time(report))
+                tasks.create_task(self._poll_the_silent(report))
         finally:
             self._channel.users -= 1
             if not self._channel.users:
                 self._channel.drop()
 
+    async def _poll_on_time(self, report: Report) -> None:
+        complete = False
+        while True:
+            if not await self._poll(report, aside=False) and not any(
+                map(self._is_aside, self._blocks)
+            ):
+                await self._keep_alive(report)
+            if not complete and self._heard and all(block.reported for block in self._blocks):
+                complete = True
+                report.all_read()
+            due = self._metronome.next_beat(self._device.poll_ms / 1000, self._phase)
+            while due - time.monotonic() > 1.2 * self._keep_alive_s:
+                await asyncio.sleep(self._keep_alive_s)
+                await self._keep_alive(report)
+            await self._metronome.wait(due)
+
+    async def _poll_the_silent(self, report: Report) -> None:
+        """Apart from the rest, so that their timeouts do not leave the stops unread."""
+        while True:
+            await self._fell_silent.wait()
+            self._fell_silent.clear()
+            while any(block.silent for block in self._blocks):
+                await self._poll(report, aside=True)
+                await asyncio.sleep(min(self._device.poll_ms / 1000, self._keep_alive_s))
+
+    def _is_aside(self, block: Block) -> bool:
+        """Only transaction ids let one request pass another."""
+        return block.silent and self._channel.tagged
+
     @property
     def _keep_alive_s(self) -> float:
         return min(KEEP_ALIVE_S, self._device.lost_after_ms / 4000)
 
-    async def _poll(self, report: Report) -> None:
+    async def _poll(self, report: Report, aside: bool) -> bool:
+        """Whether anything was due."""
         asked = False
-        index = 0
-        while index < len(self._blocks):
-            block = self._blocks[index]
-            if block.rest_until <= time.monotonic():
-                asked = True
-                if halves := await self._read(block, report):
+        due = deque(block for block in self._blocks if self._is_aside(block) == aside)
+        while due:
+            if (block := due.popleft()).rest_until <= time.monotonic() and not block.being_read:
+                asked = block.being_read = True
+                try:
+                    halves = await self._read(block, report)
+                finally:
+                    block.being_read = False
+                if halves and block in self._blocks:
+                    index = self._blocks.index(block)
                     self._blocks[index : index + 1] = halves
-                    continue
-            index += 1
-        if not asked:
-            await self._keep_alive(report)
+                    due.extendleft(reversed(halves))
+        return asked
 
     async def _keep_alive(self, report: Report) -> None:
         """Ask for anything, to hear that the device is there (A3). A refusal is an answer too."""
-        blocks = [block for block in self._blocks if block.reported] or self._blocks
+        blocks = [
+            block for block in self._blocks if block.reported and not block.silent
+        ] or self._blocks
         await self._ask(blocks[0].request if blocks else codec.read_request("hr", 0, 1), report)
 
     async def _read(self, block: Block, report: Report) -> list[Block] | None:
         """Read a block. Returns the blocks to read in its place, if the device refuses it whole."""
-        reply = await self._ask(block.request, report)
+        reply = await self._ask(block.request, report, self._is_aside(block))
+        block.silent = reply is None
+        if block.silent:
+            self._fell_silent.set()
         now = time.monotonic()
         if reply is None or (reply[0] & codec.EXCEPTION and reply[1] in codec.BUSY):
             # While the device answers other reads its link stands, but this data grows old.
             if report.connected and now - block.answered_at > self._device.lost_after_ms / 1000:
                 report.samples(block.unreadable("stale", now_ms(), "no_answer"))
-                block.rest_until = now + 2 * self._device.lost_after_ms / 1000
+                if not block.safety:
+                    block.rest_until = now + self._device.lost_after_ms / 1000
             return None
         block.answered_at = now
         if not reply[0] & codec.EXCEPTION:
@@ -105,11 +137,11 @@ class Client(Driver):
         else:
             report.samples(block.unreadable("bad", now_ms(), f"exception_{reply[1]}"))
             # A safety input is never left unwatched for longer than a poll.
-            if all(item.point.class_ != "safety" for item in block.items):
+            if not block.safety:
                 block.rest_until = now + REFUSED_REST_S
         return None
 
-    async def _ask(self, request: bytes, report: Report) -> bytes | None:
+    async def _ask(self, request: bytes, report: Report, aside: bool = False) -> bytes | None:
         """The reply, or None if there was none."""
         if self._silences > 1 and len(self._channel.units) > 1:
             await asyncio.sleep(self._rest_until - time.monotonic())
@@ -117,14 +149,14 @@ class Client(Driver):
         self._silences += 1
         try:
             try:
-                reply = await self._channel.ask(self._device, request)
+                reply = await self._channel.ask(self._device, request, aside=aside)
             except ConnectionResetError:  # some devices hang up after each reply
-                reply = await self._channel.ask(self._device, request)
+                reply = await self._channel.ask(self._device, request, aside=aside)
         except TimeoutError:
             return None
         if reply[0] & codec.EXCEPTION and reply[1] in codec.NO_PATH:
             return None
-        self._silences = 0
+        self._silences, self._heard = 0, True
         report.contact()
         return reply
 
@@ -150,7 +182,7 @@ class Client(Driver):
         try:
             await self._write_bit(point, pulsed, True)
             await asyncio.sleep(self._device.pulse_ms / 1000)
-        finally:
+        finally:  # also when a later order cancels this one
             await self._write_bit(point, pulsed, False)
 
     async def _write_bit(self, point: Point, span: Span, on: bool) -> None:

@@ -3,7 +3,7 @@
 import base64
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import urlsplit
 
@@ -58,6 +58,9 @@ class Settings(Device, frozen=True, kw_only=True):
     def url_at(self, host: str, port: int) -> str:
         host = f"[{host}]" if ":" in host else host
         return urlsplit(self.url)._replace(netloc=f"{host}:{port}").geturl()
+
+    def footprint(self, text: str, point_type: str, command: bool) -> Mapping[Hashable, int]:
+        return {node(text).identifier: WHOLE}  # an index and a URI may be one namespace
 
     def moved_to(self, port: int) -> Self:
         return msgspec.structs.replace(

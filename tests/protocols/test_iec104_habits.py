@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from protocols.iec104 import catch_up
 from protocols.interface import NotDelivered, Refused
 from tests.support.iec104_device import (
     COUNTER,
@@ -20,7 +21,8 @@ from tests.support.iec104_device import (
     element,
     tag,
 )
-from tests.support.links import linked
+from tests.support.links import HEADER, linked, running
+from tests.support.sites import load, write_site
 from tests.support.waiting import until
 
 POINTS = [
@@ -169,3 +171,43 @@ async def test_selections_are_made_one_at_a_time_and_silence_is_no_success(tmp_p
         with pytest.raises(NotDelivered, match="did not confirm"):
             await field.write("breaker", "closed")
         assert device.commands == [(46, 2, b"\x82")]
+
+
+@pytest.mark.parametrize(
+    "when",
+    [tag(datetime(2070, 1, 1)), tag(invalid=True), tag(datetime(2020, 1, 1)), b""],
+    ids=["fast clock", "invalid", "old", "untagged"],
+)
+async def test_a_kept_opening_is_not_believed_whatever_its_tag(tmp_path, device, when, monkeypatch):
+    monkeypatch.setattr(catch_up, "WINDOW_S", 0)  # as when the backlog starts late
+    line = {
+        "line": {"busbars": ["X", "Y"]},
+        "switches": {"K": {"kind": "DV", "between": ["X", "Y"], "position": "breaker"}},
+    }
+    async with running(
+        load(write_site(tmp_path, {"d": device.settings()}, POINTS, HEADER, **line))
+    ) as field:
+        await until(lambda: not field.links["d"]._driver._session._catch_up._interrogated)
+        device.send(asdu(TAGGED[DOUBLE] if when else DOUBLE, SPONTANEOUS, 2, b"\1" + when))
+        await until(lambda: len(field.of("breaker")) == 3)
+        assert [(s.value, s.quality) for s in field.of("breaker")] == [
+            ("closed", "good"), ("open", "uncertain"), ("closed", "good"),
+        ]  # fmt: skip
+
+
+async def test_a_device_that_stops_answering_interrogations_turns_stale(tmp_path, device):
+    async with linked(tmp_path, device.settings(interrogation_s=0.1), POINTS) as field:
+        device.answers = False
+        await field.wait("breaker", quality="stale", flags=("no_answer",))
+        device.answers = True
+        await field.wait("breaker", quality="good")
+
+
+async def test_short_time_tags_are_read_and_each_unreadable_event_is_asked_after(tmp_path, device):
+    async with linked(tmp_path, device.settings(interrogation_s=0), POINTS) as field:
+        device.send(asdu(2, SPONTANEOUS, 1, b"\1" + tag()[:3]))
+        await field.wait("stop", value=True)
+        for value in (1.0, 2.0):
+            device.values[3] = (FLOAT, value)
+            device.send(asdu(200, SPONTANEOUS, 3, b"?"))
+            await field.wait("volts", value=value)

@@ -6,8 +6,9 @@ from mappings.points import INTEGERS, ORDERS, Point
 from protocols.interface import NotDelivered, Refused
 from protocols.modbus import codec
 from protocols.modbus.device import spans
-from tests.support.links import linked
+from tests.support.links import linked, running
 from tests.support.modbus_device import ModbusDevice
+from tests.support.sites import load, write_site
 from tests.support.waiting import until
 
 
@@ -172,3 +173,28 @@ async def test_a_bit_is_written_without_function_22_and_what_does_not_fit_is_ref
         with pytest.raises(Refused, match="does not fit"):
             await field.write("n", 3276.8)
         assert device.registers == {0: 0xF2, 1: 59}
+
+
+async def test_a_block_that_is_ignored_does_not_keep_the_others_waiting(tmp_path):
+    async with ModbusDevice({0: 1, 500: 2}) as device:
+        settings = device.settings(timeout_ms=3000, lost_after_ms=60_000)
+        async with linked(tmp_path, settings, words(0, 500)):
+            device.ignores = lambda pdu: pdu[1:3] == b"\0\0"
+            device.requests.clear()
+            await until(lambda: sum(device.ignores(pdu) for _, pdu in device.requests) == 2)
+            assert not any(device.ignores(pdu) for _, pdu in await more_requests(device, 5))
+
+
+async def test_a_safety_input_is_read_at_once_after_a_busy_spell(tmp_path):
+    async with ModbusDevice({0: 1, 500: 2, 501: 3}) as device:
+        settings = device.settings(timeout_ms=500, lost_after_ms=2000)
+        site = write_site(
+            tmp_path,
+            {"d": settings},
+            ["stop,d,hr:0,bool,safety", "n,d,hr:500,uint32"],
+            "id,device,address,type,class",
+        )
+        async with running(load(site)) as field:
+            device.mangle = lambda reply: b"\x83\x06" if reply[1] == 2 else reply
+            await field.wait("stop", quality="stale")
+            assert b"\0\0" in [pdu[1:3] for _, pdu in await more_requests(device, 3)]

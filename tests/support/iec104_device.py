@@ -32,8 +32,8 @@ def asdu(kind, cause, ioa, body, address=1):
 class Iec104Device:
     def __init__(self, values):
         self.values, self.port = values, free_port()  # by IOA: kind, value
-        self.commands, self.interrogations, self.connections = [], 0, 0
-        self.terminates, self.frozen = True, False
+        self.commands, self.connections = [], 0
+        self.terminates = self.answers = True
         self.before_interrogation, self.after_interrogation = [], []  # ASDUs, sent once
         self.on_command = lambda ioa, body: CONFIRMED
         self.writer = None
@@ -67,8 +67,6 @@ class Iec104Device:
         try:
             while True:
                 frame = await reader.readexactly((await reader.readexactly(2))[1])
-                if self.frozen:
-                    continue
                 if frame[0] in (0x07, 0x43):  # STARTDT or TESTFR
                     writer.write(bytes([0x68, 4, {0x07: 0x0B, 0x43: 0x83}[frame[0]], 0, 0, 0]))
                 elif not frame[0] & 1:
@@ -84,7 +82,8 @@ class Iec104Device:
             if cause := self.on_command(ioa, body):
                 self.send(asdu(kind, cause, ioa, body))
             return
-        self.interrogations += kind == 100
+        if not self.answers:
+            return
         self.send(*self.before_interrogation, asdu(kind, CONFIRMED, 0, body))
         for ioa, (form, value) in self.values.items():
             if (form == COUNTER) == (kind == 101):
