@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
+from logic_traccion.refusals import Refusal
 from mappings.samples import Value
 
 Causes: TypeAlias = tuple[str, ...]  # ids from the site
@@ -49,6 +50,39 @@ class StationState(State, frozen=True):
     emergency_brake: bool
     entry: Entry
     causes: Causes
+    doors_open: bool = False
+
+
+class PermitState(State, frozen=True):
+    holders: Causes
+
+
+class Restriction(msgspec.Struct, frozen=True):
+    id: str
+    pk: tuple[float, float]
+    kmh: int
+    cause: str
+    track: str = "main"
+
+
+class Restrictions(State, frozen=True):
+    items: tuple[Restriction, ...]
+
+
+class Services(State, frozen=True):
+    """T17's proposal. Each service is a terminal and the station where its trains turn back."""
+
+    blocked: tuple[float, float] | None
+    items: tuple[tuple[str, str], ...]
+    causes: Causes
+
+
+class LoopTestState(State, frozen=True):
+    """The last CU test of a zone: how long each feeder took, or None if the loop left it closed."""
+
+    passed: bool
+    limit_ms: int
+    feeders: tuple[tuple[str, int | None], ...]
 
 
 class Condition(State, frozen=True):
@@ -65,6 +99,7 @@ class Order(msgspec.Struct, frozen=True):
     rule: str
     causes: Causes
     send: bool  # False in shadow mode (G6)
+    once: bool = False  # it is not restrictive: it goes out now and once, or not at all
 
 
 class Outcome(msgspec.Struct, frozen=True):
@@ -76,6 +111,13 @@ class Outcome(msgspec.Struct, frozen=True):
     done: bool
 
 
+class Result(msgspec.Struct, frozen=True):
+    """The end of a command that was accepted. It has failed if there are reasons."""
+
+    command: str
+    reasons: tuple[Refusal, ...] = ()
+
+
 class Keep(msgspec.Struct, frozen=True):
     """A fact to store, and to hand to the next `Engine` after a restart."""
 
@@ -83,4 +125,4 @@ class Keep(msgspec.Struct, frozen=True):
     value: object
 
 
-Decision: TypeAlias = State | Order | Outcome | Keep
+Decision: TypeAlias = State | Order | Outcome | Result | Keep

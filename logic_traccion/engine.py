@@ -1,65 +1,99 @@
 """Takes events and the time, runs the rules that they touch, and gives out the decisions."""
 
-import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
-from logic_traccion import cuts, orders, sections, stretches, traction, zones
-from logic_traccion.decisions import Decision, Keep
+from logic_traccion import commands
+from logic_traccion.decisions import Decision, Keep, Result
 from logic_traccion.facts import Agenda
+from logic_traccion.jobs import start_job
 from logic_traccion.line import Line, Reading
+from logic_traccion.plans import Command, Job, Plan
+from logic_traccion.rulebook import rules
 from mappings.samples import BUFFERED, Sample
 from mappings.site import Site
+
+Snapshot: TypeAlias = tuple[list[dict[str, Any]], dict[str, float], float, frozenset[str]]
 
 
 class Engine:
     """`now` is in milliseconds, on any clock that is never stepped. Time tags decide nothing."""
 
     def __init__(self, site: Site, kept: Mapping[str, object] | None = None) -> None:
-        """`kept` holds the last value of each `Keep` of earlier runs, as JSON gives it back."""
         self.agenda = Agenda()
-        self.line = line = Line(site, self.agenda)
-        for key, value in (kept or {}).items():
+        self.line = Line(site, self.agenda)
+        for rule in rules(self.line):
+            self.agenda.add(rule)
+        self._tripping = {stop.point for stop in site.stops.values()}
+        self._tripping |= {zone.loop_open for zone in site.zones.values() if zone.loop_open}
+        self.inputs = site.used_points | {id_ for id_, p in site.points.items() if p.orderable}
+        self.start(kept or {})
+
+    def start(self, kept: Mapping[str, object]) -> None:
+        """Forget all but `kept`: the last value of each `Keep`, as JSON gives it back."""
+        line = self.line
+        self.restore(([{} for _ in line.tables], {}, line.now, frozenset()))
+        for key, value in kept.items():
             table, _, id_ = key.partition("/")
             if table in line.kept:
                 line.kept[table][id_] = _frozen(value)
                 line.kept[table].take_changes()
         line.restored = frozenset(cause for causes in line.cut.values.values() for cause in causes)
-
-        def each(rule: Callable[..., None], subjects: Iterable[str | tuple[str, ...]]) -> None:
-            for subject in subjects:
-                arguments = (subject,) if isinstance(subject, str) else subject
-                self.agenda.add(functools.partial(rule, line, *arguments))
-
-        # From cause to effect, so that a rule seldom runs twice for one event.
-        each(zones.take_read_back, site.zones)
-        each(cuts.cut_on_stop, site.stops)
-        each(cuts.cut_on_open_loop, site.zones)
-        each(sections.read_voltage, site.sections)
-        each(sections.judge_power, site.sections)
-        each(orders.follow_order, ((id_, s.position) for id_, s in site.switches.items()))
-        each(orders.follow_order, ((id_, z.cz) for id_, z in site.zones.items() if z.cz))
-        each(cuts.open_switch, line.network.feeders)
-        each(cuts.withdraw_cz, site.zones)
-        each(zones.report_zone, site.zones)
-        each(traction.permit_in_section, site.sections)
-        each(traction.permit_in_gap, line.network.gaps)
-        each(cuts.hold_trains, site.stations)
-        each(sections.watch_discrepancy, site.sections)
-        each(stretches.warn_of_bridging, line.network.borders)
-
-        self._tripping = {stop.point for stop in site.stops.values()}
-        self._tripping |= {zone.loop_open for zone in site.zones.values() if zone.loop_open}
-        self.inputs = frozenset(
-            id_ for id_, point in site.points.items() if point.class_ == "safety"
-        )
+        for point in line.out_of_service.values:
+            line.readings[point] = Reading(reported=True)
+        self.agenda.wake_all()
 
     def orphans(self) -> list[str]:
-        """The restored latches of things that the site does not have."""
+        """The restored latches and permits of things that the site does not have."""
+        line, sections = self.line, self.line.site.sections
         return [
-            f"a cut of zone {id_}"
-            for id_ in self.line.cut.values
-            if id_ not in self.line.site.zones
+            f"{what} {id_}"
+            for what, table, known in (
+                ("a cut of zone", line.cut, line.site.zones),
+                ("a permit on", line.permits, sections),
+                ("a short circuit on", line.shorted, sections),
+                ("a broken guide bar on", line.bar_broken, sections),
+            )
+            for id_ in table.values
+            if id_ not in known
         ]
+
+    def snapshot(self) -> Snapshot:
+        """All of its state between two events, for trying another event from the same place."""
+        line = self.line
+        return (
+            [t.values.copy() for t in line.tables],
+            line.deadlines.copy(),
+            line.now,
+            line.restored,
+        )
+
+    def restore(self, snapshot: Snapshot) -> None:
+        line = self.line
+        tables, deadlines, line.now, line.restored = snapshot
+        line.deadlines = deadlines.copy()
+        for table, values in zip(line.tables, tables, strict=True):
+            table.values = values.copy()
+            table.changed.clear()
+
+    def plan(self, command: Command) -> Plan:
+        """What a command would do, or why it is refused. It changes nothing."""
+        return commands.plan(self.line, command)
+
+    def is_high_integrity(self, command: Command) -> bool:
+        return commands.is_high_integrity(self.line, command)
+
+    def execute(self, command: Command, now: float) -> tuple[Plan, list[Decision]]:
+        """G4: the interlocks are checked again. Unless it is refused, a `Result` will end it."""
+        self.line.now = now
+        plan = self.plan(command)
+        if plan.refusals:
+            return plan, []
+        if isinstance(rest := plan.act(), Job):
+            start_job(self.line, command, rest)
+        elif rest is None:
+            self.line.acts.append(Result(command.id))
+        return plan, self._settle()
 
     @property
     def deadline(self) -> float | None:
@@ -81,6 +115,9 @@ class Engine:
         together: set[str] = set()
         for sample in samples:
             if sample.point not in self.inputs:
+                continue
+            if self.line.out_of_service[sample.point]:
+                self.line.set_aside[sample.point] = self._readings(sample)[-1]
                 continue
             for reading in self._readings(sample):
                 if sample.point in together:  # a stop pressed and released at once must still cut

@@ -5,6 +5,7 @@ depends on what has to be kept right by hand.
 """
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -23,7 +24,9 @@ class Agenda:
 
     def add(self, rule: Callable[[], None]) -> None:
         self._rules.append(rule)
-        self.wake({len(self._rules) - 1})
+
+    def wake_all(self) -> None:
+        self.wake(set(range(len(self._rules))))
 
     def wake(self, rules: set[int]) -> None:
         for rule in rules - self._is_due:
@@ -49,14 +52,11 @@ class Facts(Generic[V]):
         self._agenda, self.default = agenda, default
         self.values: dict[str, V] = {}  # those that are not the default
         self.changed: dict[str, V] = {}  # each with the value that it had, until someone clears it
-        self._readers: dict[str, set[int]] = {}
+        self._readers: defaultdict[str, set[int]] = defaultdict(set)
 
     def __getitem__(self, id_: str) -> V:
         if (rule := self._agenda.running) is not None:
-            try:
-                self._readers[id_].add(rule)
-            except KeyError:
-                self._readers[id_] = {rule}
+            self._readers[id_].add(rule)
         return self.values.get(id_, self.default)
 
     def __setitem__(self, id_: str, value: V) -> None:

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
+from mappings.fields import EARTH
+from mappings.reserved import reserved_points
 from mappings.site import Site
 
 
@@ -22,7 +24,9 @@ class Network:
         for id_, switch in self.feeders.items():
             for end in switch.between:
                 self.links[end].append((id_, switch.beyond(end)))
-        self.gaps = list(itertools.pairwise(site.main_line()))
+        self.main_line = site.main_line()
+        self.gaps = list(itertools.pairwise(self.main_line))
+        self.reserved = reserved_points(site)
         self.zone_of = {id_: section.zone for id_, section in site.sections.items() if section.zone}
         for id_, station in site.stations.items():
             if zone := self.zone_of.get(site.sections_at(station.pk)[0]):
@@ -42,6 +46,63 @@ class Network:
             for id_, borders in self.borders.items()
         }
         self.own_substations = {id_: self._own_substations(id_) for id_ in site.sections}
+        self.sections_of = {
+            z: [s for s in site.sections if self.zone_of.get(s) == z] for z in site.zones
+        }
+        self.stops_of = {z: [s for s in site.stops if self.zone_of[s] == z] for z in site.zones}
+        # What a zone's cut opens: its boundary, and the ITPs that guard it.
+        self.cut_by = {
+            zone: [s for s in self.feeders if zone in (*self.bounds[s], *self.guards.get(s, ()))]
+            for zone in site.zones
+        }
+        # The zones that a switch could feed, by any path, and so be a backup for.
+        self.may_feed = {
+            id_: list(
+                dict.fromkeys(
+                    filter(None, map(self.zone_of.get, self.reach(switch.between[0], bool).nodes))
+                )
+            )
+            for id_, switch in self.feeders.items()
+        }
+        self.zones_at = {id_: self._zones_at(id_) for id_ in site.sections}
+        self.approaches = {id_: self._approaches(id_) for id_ in site.stations}
+        self.earths: defaultdict[str, list[str]] = defaultdict(list)  # the CCs, by node
+        for id_, switch in site.switches.items():
+            if switch.kind == "CC":
+                self.earths[switch.beyond(EARTH)].append(id_)
+
+    def cut_off(self, inside: list[str], stays_closed: Callable[[str], bool]) -> list[str]:
+        """The nearest switches towards the sources, beyond those of a boundary that stay closed."""
+        region = list(inside)
+        for node in region:
+            if node not in self._site.substations:  # nothing beyond a source can cut it off
+                beyond = (other for switch, other in self.links[node] if stays_closed(switch))
+                region += [other for other in dict.fromkeys(beyond) if other not in region]
+
+        def leads_to_a_source(node: str, other: str) -> bool:
+            behind = {node, *inside}
+            reach = self.reach(
+                other, lambda switch: behind.isdisjoint(self.feeders[switch].between)
+            )
+            return other not in behind and self.has_source(reach.nodes)
+
+        return list(
+            dict.fromkeys(
+                switch
+                for node in region[len(inside) :]
+                if node not in self._site.substations
+                for switch, other in self.links[node]
+                if not stays_closed(switch) and leads_to_a_source(node, other)
+            )
+        )
+
+    def has_source(self, nodes: list[str]) -> bool:
+        return any(node in self._site.substations for node in nodes)
+
+    def _zones_at(self, section: str) -> list[str]:
+        """A section's zone; for a protection stretch, those on either side."""
+        near = self.beside(section) if self.is_stretch(section) else [section]
+        return list(dict.fromkeys(self.zone_of[s] for s in near if s in self.zone_of))
 
     def is_stretch(self, node: str) -> bool:
         return node in self._site.sections and node not in self.zone_of
@@ -63,8 +124,19 @@ class Network:
     def beside(self, section: str) -> list[str]:
         """The sections next to one: by PK, or across a switch."""
         by_pk = [other for gap in self.gaps if section in gap for other in gap if other != section]
-        joined = [other for _, other in self.links[section] if other in self._site.sections]
+        joined = [other for _, other in self.links.get(section, ()) if other in self._site.sections]
         return list(dict.fromkeys(by_pk + joined))
+
+    def _approaches(self, station: str) -> tuple[str, list[str]]:
+        """A station's section, and the others that a train meets on its way to the next station."""
+        site, pk = self._site, self._site.stations[station].pk
+        pks = [other.pk for other in site.stations.values()]
+        low = max((other for other in pks if other < pk), default=pk)
+        high = min((other for other in pks if other > pk), default=pk)
+        own, spans = site.sections_at(pk)[0], {id_: site.sections[id_].pk for id_ in self.main_line}
+        return own, [
+            s for s, (start, end) in spans.items() if s != own and start <= high and end > low
+        ]
 
     def _borders(self, itp: str) -> list[str]:
         """The sections that border an ITP's stretch; with no stretch, those that it joins."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from logic_traccion.line import Line, Reading
-from mappings.samples import CLOSED, OPEN, Value
+from mappings.samples import CLOSED, Value
 
 HIGH, BETWEEN, LOW = "high", "between", "low"
 
@@ -36,8 +36,8 @@ def is_fed(
 
 def is_isolated(line: Line, section: str) -> bool:
     """Whether every path to an SR, in service or not, has a switch known to be open."""
-    reach = line.network.reach(section, lambda switch: line.position(switch) != OPEN)
-    return not any(node in line.site.substations for node in reach.nodes)
+    reach = line.network.reach(section, lambda switch: not line.known_open(switch))
+    return not line.network.has_source(reach.nodes)
 
 
 def judge_power(line: Line, section: str) -> None:
@@ -61,11 +61,20 @@ def watch_discrepancy(line: Line, section: str) -> None:
     if line.power[section] == "live":
         odd = not is_fed(line, section, lambda p, value: line.good(p) == value or line.unheard(p))
     else:
-        odd = line.fed[section] and point is not None and not line.unheard(point)
+        odd = (
+            line.fed[section]
+            and point is not None
+            and not (line.unheard(point) or line.out_of_service[point])
+        )
     lasting = line.has_lasted(f"discrepancy {section}", odd, line.limits.discrepancy_ms)
     line.alarm(section, "discrepancy", lasting)
 
 
 def _is_joined_to_a_source(line: Line, section: str) -> bool:
     reach = line.network.reach(section, lambda switch: line.position(switch) == CLOSED)
-    return any(node in line.site.substations for node in reach.nodes)
+    return line.network.has_source(reach.nodes)
+
+
+def has_voltage(line: Line, section: str) -> bool:
+    """Whether a good reading is too high for a dead section."""
+    return (voltage := line.voltage[section]).good and voltage.value != LOW

@@ -15,17 +15,17 @@ def permit_in_section(line: Line, section: str) -> None:
     sound = (
         not cut
         and line.power[section] == "live"
-        and is_fed(
-            line, section, lambda p, value: line.good(p) == value, line.must_open.__getitem__
-        )
+        and is_fed(line, section, lambda p, value: line.good(p) == value, line.opening)
     )
     out = _substations_out(line, section)
     traction: Traction = "reduced" if out else "allowed"
+    before = line.said(SectionState, section)
     if not sound:
-        before = line.said(SectionState, section)
         # T3: where lost data is the only cause, traction stays as it was.
         keep = before and not cut and _was_sound_when_last_known(line, section)
         traction = _worst(traction, before.traction) if before and keep else "inhibited"
+    _note_fault(line, section, before, traction, bool(cut))
+    unprotected = line.unprotected[zone] if zone else ()  # T6
     line.say(
         SectionState(
             section,
@@ -33,8 +33,8 @@ def permit_in_section(line: Line, section: str) -> None:
             fed=line.fed[section],
             traction=traction,
             regeneration="allowed" if sound else "inhibited",
-            entry="allowed" if sound else "forbidden",
-            causes=out if sound else cut or _why_not(line, section),
+            entry="allowed" if sound and not unprotected else "forbidden",
+            causes=joined([out if sound else cut or _why_not(line, section), unprotected]),
         )
     )
 
@@ -53,6 +53,20 @@ def permit_in_gap(line: Line, lower: str, upper: str) -> None:
     )
 
 
+def _note_fault(
+    line: Line, section: str, before: SectionState | None, traction: Traction, cut: bool
+) -> None:
+    """For T15: power is lost through a fault if it goes with no cut and no order of ours."""
+    if traction != "inhibited" or cut or line.permits[section]:
+        line.faulted[section] = False
+    elif before and before.traction != "inhibited":
+        reach = line.network.reach(
+            section, lambda s: line.position(s) == CLOSED and not line.opening(s)
+        )
+        line.faulted[section] = not any(map(line.opening, reach.blocked_by))
+    line.alarm(section, "power_lost", line.faulted[section] and section in line.network.zone_of)
+
+
 def _substations_out(line: Line, section: str) -> Causes:
     """T4: with an SR out of service, traction is reduced in the sections that its breakers feed."""
     own = line.network.own_substations[section]
@@ -64,14 +78,14 @@ def _was_sound_when_last_known(line: Line, section: str) -> bool:
         line,
         section,
         lambda point, value: line.last_good(point) == value,
-        line.must_open.__getitem__,
+        line.opening,
     )
 
 
 def _why_not(line: Line, section: str) -> Causes:
     site = line.site
     reach = line.network.reach(
-        section, lambda s: line.position(s) == CLOSED and not line.must_open[s]
+        section, lambda s: line.position(s) == CLOSED and not line.opening(s)
     )
     sources = {n: site.substations[n].in_service for n in reach.nodes if n in site.substations}
     causes: list[Causes] = []

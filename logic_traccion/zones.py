@@ -1,7 +1,13 @@
-"""A zone's CZ and CUFS, against their read-back from the field."""
+"""A zone's CZ and CUFS: T6 and T9."""
 
+from collections.abc import Iterator
+
+from logic_traccion.cuts import loop_is_bypassed
 from logic_traccion.decisions import ZoneState
-from logic_traccion.line import Line
+from logic_traccion.line import Line, joined
+from logic_traccion.orders import ask_for, insist, reasons_not_to_order
+from logic_traccion.plans import Command, Does, Effect, Job, Plan, Want
+from logic_traccion.refusals import Reason, Refusal
 
 
 def take_read_back(line: Line, zone: str) -> None:
@@ -24,10 +30,11 @@ def under_cufs(line: Line, zone: str) -> bool:
 
 
 def report_zone(line: Line, zone: str) -> None:
-    """T9: where the read-back contradicts the record, an alarm says so."""
+    """T6: CUFS stands as an alarm. T9: so does a read-back that contradicts the record."""
     causes, points = line.cut[zone], line.site.zones[zone]
     line.say(ZoneState(zone, has_cz(line, zone), under_cufs(line, zone), bool(causes), causes))
     line.alarm(zone, "cut", bool(causes), causes)
+    line.alarm(zone, "cufs", under_cufs(line, zone))
     contradicting = tuple(
         point
         for record, point in ((line.cz, points.cz), (line.cufs, points.cufs))
@@ -35,3 +42,99 @@ def report_zone(line: Line, zone: str) -> None:
     )
     lasting = line.has_lasted(f"read_back {zone}", bool(contradicting), line.limits.feedback_ms)
     line.alarm(zone, "read_back", lasting, contradicting)
+
+
+def reasons_not_to_authorize(line: Line, zone: str) -> Iterator[Refusal]:
+    """T9: no CZ with a latched cut, a stop active or unreadable, or a short not isolated."""
+    if line.cut[zone]:
+        yield Refusal("T9", Reason.CUT, zone)
+    for stop in line.network.stops_of[zone]:
+        if line.good(point := line.site.stops[stop].point):
+            yield Refusal("T9", Reason.ACTIVE, stop)
+        elif line.doubted(point):
+            yield Refusal("T9", Reason.UNREADABLE, stop)
+    if line.doubted(loop := line.site.zones[zone].loop_open) and not loop_is_bypassed(line, zone):
+        yield Refusal("T9", Reason.UNREADABLE, str(loop))
+    for section in line.network.sections_of[zone]:
+        if all(line.known_open(switch) for switch, _ in line.network.links[section]):
+            continue
+        if line.shorted[section]:
+            yield Refusal("T9", Reason.SHORT_CIRCUIT, section)
+        elif line.doubted(short := line.site.sections[section].short_circuit):
+            yield Refusal("T9", Reason.UNREADABLE, str(short))
+
+
+def authorize(line: Line, command: Command) -> Plan:
+    """T9: giving CZ closes nothing by itself."""
+    reasons = reasons_not_to_authorize(line, command.target)
+    return _set(line, command, "cz", True, Does.GIVE_CZ, reasons)
+
+
+def reasons_it_could_not_cut(line: Line, zone: str) -> Iterator[Refusal]:
+    """T6: a stop unreadable or out of service, or a feeder's link down."""
+    for stop in line.network.stops_of[zone]:
+        point = line.site.stops[stop].point
+        if line.out_of_service[point]:
+            yield Refusal("T6", Reason.OUT_OF_SERVICE, stop)
+        elif line.good(point) is None:
+            yield Refusal("T6", Reason.UNREADABLE, line.blame(point, stop))
+    for switch in line.network.cut_by[zone]:
+        feeder = line.site.points[line.site.switches[switch].position]
+        if not feeder.orderable:
+            yield Refusal("T6", Reason.NOT_ORDERABLE, switch)
+        elif not line.linked(feeder.id):
+            yield Refusal("T6", Reason.LINK_DOWN, feeder.device)
+
+
+def cufs_on(line: Line, command: Command) -> Plan:
+    """T6: CUFS is refused while the gateway could not cut the zone."""
+    reasons = list(reasons_it_could_not_cut(line, command.target))
+    if line.loop_test[command.target]:
+        reasons.append(Refusal("T14", Reason.BUSY, command.target))
+    return _set(line, command, "cufs", True, Does.CUFS_ON, iter(reasons))
+
+
+def cufs_off(line: Line, command: Command) -> Plan:
+    return _set(line, command, "cufs", False, Does.CUFS_OFF, iter(()))
+
+
+def watch_protection(line: Line, zone: str) -> None:
+    """T6: if under CUFS the gateway could not cut, a top-priority alarm says so."""
+    reasons = reasons_it_could_not_cut(line, zone) if under_cufs(line, zone) else ()
+    line.unprotected[zone] = causes = joined([refusal.subject] for refusal in reasons)
+    # At a start trains are held at once, but there is no alarm for what is about to be read.
+    points = [line.site.stops[stop].point for stop in line.network.stops_of[zone]]
+    points += [line.site.switches[switch].position for switch in line.network.cut_by[zone]]
+    read = bool(causes) and all(line.readings[point].reported for point in points)
+    line.alarm(zone, "unprotected", read, causes)
+
+
+def light_cufs_lamp(line: Line, zone: str, lamp: str) -> None:
+    """T6: CUFS lights the zone's platform indicators."""
+    if line.cufs[zone] is not None:
+        lit = under_cufs(line, zone)
+        wrong = line.good(lamp) not in (None, lit)
+        insist(line, Want(lamp, lamp, lit), "T6", (zone,) if wrong else ())
+
+
+def _set(
+    line: Line, command: Command, fact: str, on: bool, does: Does, reasons: Iterator[Refusal]
+) -> Plan:
+    """Set the record of CZ or CUFS, and order the field to match where it can be ordered."""
+    zone, rule = command.target, "T9" if fact == "cz" else "T6"
+    point: str | None = getattr(line.site.zones[zone], fact)
+    ordered = point is not None and line.site.points[point].orderable
+    refusals = list(reasons)
+    if point and ordered and on:
+        refusals += reasons_not_to_order(line, zone, point)
+
+    def act() -> Job | None:
+        line.kept[fact][zone] = on
+        if not point:
+            return None
+        want = Want(zone if fact == "cz" else point, point, on)
+        if ordered:
+            ask_for(line, want, rule, command.user, once=on)
+        return Job((want,), on_failure=(fact, zone) if on else None)
+
+    return Plan(refusals, [Effect(does, zone)], act)

@@ -19,7 +19,7 @@ COLUMNS = {  # each with the other headers that mean it
     "offset": ("desplazamiento",),
     "unit": ("unidad",),
     "deadband": ("bandamuerta",),
-    "invert": ("invertir", "invertido"),
+    "invert": ("invertir", "invertido", "inversion", "inverted", "negado", "negar", "negate"),
     "command": ("mando", "comando"),
     "class": ("clase",),
     "description": ("descripcion",),

@@ -36,6 +36,16 @@ class Device(Table, frozen=True, kw_only=True):
     def endpoint(self) -> Endpoint:
         raise NotImplementedError
 
+    def footprint(self, text: str, point_type: str, command: bool) -> Mapping[Hashable, int]:
+        """What an address touches, in terms that hold for any entry that names this same device."""
+        return self.locate(text, point_type, command).cells
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal for two entries that name one device."""
+        host, port = self.endpoint
+        return self.protocol, "127.0.0.1" if host.lower() == "localhost" else host.lower(), port
+
     def moved_to(self, port: int) -> Self:
         """The same device on a loopback port, where a simulator can stand in for it."""
         raise NotImplementedError

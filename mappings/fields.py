@@ -23,7 +23,7 @@ def _plain(vet: Callable[[str], object]) -> Check:
     return Check(check)
 
 
-def _file(name: str, scope: Scope, place: Place) -> None:
+def vet_file(name: str, scope: Scope, place: Place) -> None:
     if not os.path.isfile(scope.folder / name):
         raise Unusable(f'There is no file "{name}".', "Give its path from the site's folder.")
 
@@ -101,7 +101,7 @@ def refers(*tables: str, also: tuple[str, ...] = ()) -> Check:
     return Check(check)
 
 
-def point(*types: str, safety: bool = False) -> Check:
+def point(*types: str, safety: bool = False, ordered: bool = False) -> Check:
     """A point of one of these types. `safety` says that a protection reads it."""
 
     def check(name: str, scope: Scope, place: Place) -> None:
@@ -117,6 +117,9 @@ def point(*types: str, safety: bool = False) -> Check:
                 f'Point "{name}" has type {found.type}, and {wanted} is needed here.',
                 "Name another point, or mend its type in the point list.",
             )
+        if ordered and found and not found.orderable:
+            raise Unusable(f'Point "{name}" cannot be ordered.', "Give it a command address.")
+        scope.used.add(name)
         if safety:
             scope.safety.add(name)
 
@@ -124,7 +127,7 @@ def point(*types: str, safety: bool = False) -> Check:
 
 
 Id = Annotated[str, _plain(vet_id)]
-File = Annotated[str, Check(_file)]
+File = Annotated[str, Check(vet_file)]
 SecretName = Annotated[str, Check(_secret)]
 Timezone = Annotated[str, _plain(_timezone)]
 Host = Annotated[str, _plain(_host)]
@@ -136,6 +139,8 @@ Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 
 Contact = Annotated[str, point("bool")]
 Measure = Annotated[str, point(*NUMBERS)]
+Position = Annotated[str, point("position")]
+Output = Annotated[str, point("bool", ordered=True)]
 SafetyContact = Annotated[str, point("bool", safety=True)]
 SafetyMeasure = Annotated[str, point(*NUMBERS, safety=True)]
 SafetyPosition = Annotated[str, point("position", safety=True)]

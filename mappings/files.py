@@ -44,6 +44,14 @@ def read_text(path: Path) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-le" if data[0] else "utf-16-be"]
+    if not encodings and re.search(rb"\xc3[\x80-\xbf]", data):  # an accent in UTF-8
+        try:
+            data.decode()
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise Unusable(
+                f"It is UTF-8, but for a character on line {line}.", "Type that one again."
+            ) from None
     for encoding in encodings or ["utf-8-sig", "cp1252"]:
         try:
             text = data.decode(encoding)

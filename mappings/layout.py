@@ -8,6 +8,8 @@ from mappings.fields import (
     Contact,
     Id,
     Measure,
+    Output,
+    Position,
     SafetyContact,
     SafetyMeasure,
     SafetyPosition,
@@ -40,7 +42,17 @@ class Stretch(Thing, frozen=True, kw_only=True):
             )
 
 
-class Substation(Thing, frozen=True, kw_only=True):
+class Watched(Thing, frozen=True, kw_only=True):
+    alarms: tuple[Contact, ...] = ()
+
+
+class Equipment(Watched, frozen=True, kw_only=True):
+    """Plant that is watched and never ordered, such as the high-voltage side."""
+
+    position: Position | None = None
+
+
+class Substation(Watched, frozen=True, kw_only=True):
     in_service: SafetyContact
     voltage: Measure | None = None
     current: Measure | None = None
@@ -51,6 +63,7 @@ class Zone(Thing, frozen=True, kw_only=True):
     cz: SafetyContact | None = None
     cufs: SafetyContact | None = None
     loop_open: SafetyContact | None = None
+    test_output: Output | None = None
 
 
 class Section(Stretch, frozen=True, kw_only=True):
@@ -62,7 +75,7 @@ class Section(Stretch, frozen=True, kw_only=True):
     broken_guide_bar: SafetyContact | None = None
 
 
-class Switch(Thing, frozen=True, kw_only=True):
+class Switch(Watched, frozen=True, kw_only=True):
     kind: Literal["DUR", "DV", "DVS", "DVE", "IAT", "ITP", "CC"]
     between: tuple[NodeId, NodeId]
     position: SafetyPosition
@@ -86,6 +99,7 @@ class Station(Thing, frozen=True, kw_only=True):
     pk: float
     turnback: bool = False
     fire: tuple[SafetyContact, ...] = ()
+    cufs_lamps: tuple[Output, ...] = ()
 
 
 class Stop(Thing, frozen=True, kw_only=True):

@@ -10,10 +10,11 @@ from mappings.site import Site
 def check_layout(site: Site, broken: Set[str], file: Place, found: Findings) -> None:
     """`site` lacks the things of the tables in `broken` that could not be read."""
     _shared_points(site, file, found)
+    _contacts_with_two_jobs(site, file, found)
     _switches(site, file, found)
     if "sections" not in broken:
         _stations(site, file, found)
-        _sections(site, "switches" not in broken, file, found)
+        _sections(site, broken.isdisjoint({"switches", "substations"}), file, found)
 
 
 def _shared_points(site: Site, file: Place, found: Findings) -> None:
@@ -29,6 +30,23 @@ def _shared_points(site: Site, file: Place, found: Findings) -> None:
                     file.under(f"{table}.{id_}.{key}"),
                     f'"{point}" is also the {key} of "{owners[point]}".',
                     "Give each its own point.",
+                )
+
+
+def _contacts_with_two_jobs(site: Site, file: Place, found: Findings) -> None:
+    jobs: dict[str, str] = {}
+    for table, keys in (
+        ("substations", ("in_service",)),
+        ("zones", ("cz", "cufs", "test_output")),
+        ("sections", ("short_circuit", "broken_guide_bar")),
+        ("stops", ("point",)),
+        ("zones", ("loop_open",)),
+    ):
+        for (id_, thing), key in itertools.product(getattr(site, table).items(), keys):
+            if (point := getattr(thing, key)) and jobs.setdefault(point, key) != key:
+                message = f'"{point}" is also used as "{jobs[point]}".'
+                found.warning(
+                    file.under(f"{table}.{id_}.{key}"), message, "Give each its own point."
                 )
 
 
@@ -91,14 +109,25 @@ def _sections(site: Site, switches_whole: bool, file: Place, found: Findings) ->
                 f'It overlaps "{lower}".',
                 'Mend the limits, or set "track" on the one that is off the main line.',
             )
-    joined = {end for s in site.switches.values() if s.kind != "CC" for end in s.between}
+    feeders = [set(s.between) for s in site.switches.values() if s.kind != "CC"]
+    joined = set(site.substations)
+    while more := set().union(*(ends for ends in feeders if ends & joined)) - joined:
+        joined |= more
     for id_, section in site.sections.items():
         place = file.under(f"sections.{id_}")
         if section.voltage is None:
             found.warning(place, "With no voltage it is never live or dead.", 'Add "voltage".')
+        elif (point := site.points.get(section.voltage)) and point.unit[:1].lower() not in "v":
+            found.problem(
+                place.under("voltage"),
+                f'Point "{point.id}" is in {point.unit}, and live and dead are judged in V.',
+                "Name the right point, or scale it to volts.",
+            )
         if switches_whole and id_ not in joined:
             found.warning(
-                place, "No switch feeds it, so no cut can.", "Add its feeder to [switches]."
+                place,
+                "No switches join it to a substation, so a low voltage alone would make it dead.",
+                "Add its feeders to [switches].",
             )
     for id_ in site.zones.keys() - {section.zone for section in site.sections.values()}:
         found.warning(file.under(f"zones.{id_}"), "It has no section.", "Name it in a section.")

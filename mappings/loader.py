@@ -33,6 +33,7 @@ SETTINGS: dict[str, type[Table]] = {
 }
 THINGS: dict[str, type[Table]] = {
     "users": tables.User,
+    "equipment": layout.Equipment,
     "substations": layout.Substation,
     "zones": layout.Zone,
     "sections": layout.Section,
@@ -115,7 +116,14 @@ def check_site(
         if point
     }
     usable = {id_: device for id_, device in devices.items() if device}
-    site = Site(folder=folder, about=about, devices=usable, points=points, **parts)
+    site = Site(
+        folder=folder,
+        about=about,
+        devices=usable,
+        points=points,
+        used_points=frozenset(scope.used),
+        **parts,
+    )
     check_layout(site, broken, _FILE, found)
     for name, place in scope.unset_secrets().items():
         report = found.problem if need_secrets else found.warning

@@ -25,6 +25,7 @@ class Scope:
     declared: dict[str, list[str]] = field(default_factory=dict)  # ids, by table
     points: dict[str, Point | None] = field(default_factory=dict)  # None: its row has a problem
     points_complete: bool = True  # False if a list could not be read at all
+    used: set[str] = field(default_factory=set)  # points that the line layout names
     safety: set[str] = field(default_factory=set)  # points that a protection reads
     secrets: dict[str, Place] = field(default_factory=dict)  # environment variables named
 
@@ -115,7 +116,9 @@ def _convert(value: object, hint: Any) -> object:
     shown = msgspec.json.encode(value).decode()[:80]
     if get_origin(hint) is Literal and isinstance(get_args(hint)[0], str):
         raise Unusable(f"{shown} is not known here.", choose(str(value), get_args(hint)))
-    raise Unusable(f"{shown} cannot be used here.", f"Write {_describe(hint)}.")
+    wanted = _describe(hint)
+    quotes = ", without quotes" if isinstance(value, str) and "text" not in wanted else ""
+    raise Unusable(f"{shown} cannot be used here.", f"Write {wanted}{quotes}.")
 
 
 def _describe(hint: Any) -> str:

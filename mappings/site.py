@@ -10,11 +10,13 @@ from msgspec import Meta
 from mappings import layout
 from mappings.devices import Device
 from mappings.fields import File, Id, Listen, Period, SecretName, Timezone, url
+from mappings.keys import PublicKey
 from mappings.points import Point
 from mappings.problems import Unusable
 from mappings.schema import Table
 
 Mode: TypeAlias = Literal["monitor", "shadow", "control"]
+Role: TypeAlias = Literal["viewer", "maintainer", "dispatcher", "controller", "cbtc", "supervisor"]
 Language: TypeAlias = Literal["es", "en"]
 
 
@@ -58,8 +60,8 @@ class Console(Table, frozen=True, kw_only=True):
 
 
 class User(Table, frozen=True, kw_only=True):
-    role: Literal["viewer", "maintainer", "dispatcher", "controller", "cbtc", "supervisor"]
-    public_key: File
+    role: Role
+    public_key: PublicKey
 
 
 class Rules(Table, frozen=True, kw_only=True):
@@ -67,6 +69,8 @@ class Rules(Table, frozen=True, kw_only=True):
     dead_volts: Annotated[float, Meta(ge=1, le=120)] = 50  # T2
     discrepancy_ms: Period = 2000  # T2
     feedback_ms: Period = 3000  # G5
+    cut_budget_ms: Period = 500  # B1, for T14
+    broken_bar_kmh: Annotated[int, Meta(ge=5, le=80)] = 10  # T16
 
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         if self.dead_volts >= self.live_volts:
@@ -85,6 +89,8 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
     rules: Rules = Rules()
     line: layout.Line = layout.Line()
     users: dict[str, User] = {}
+    used_points: frozenset[str] = frozenset()  # by the line layout
+    equipment: dict[str, layout.Equipment] = {}
     substations: dict[str, layout.Substation] = {}
     zones: dict[str, layout.Zone] = {}
     sections: dict[str, layout.Section] = {}

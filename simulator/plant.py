@@ -71,12 +71,27 @@ class Plant:
         if self.site.points[point].type != "position" or value not in (OPEN, CLOSED):
             self._own[point] = value
             self._set(point, value)
+            self._follow_test_output(point, value)
             self._update(0)
         elif self._moves.get(point, (0, self.values[point]))[1] != value:
             switch = self.site.switches.get(self._switch_at.get(point, ""))
             slow = switch and switch.kind in ("IAT", "ITP", "CC")
             self._moves[point] = (self.now + (MOTOR_S if slow else BREAKER_S), value)
             self._set(point, MOVING)
+
+    def _follow_test_output(self, point: str, on: Value) -> None:
+        """It opens the hard-wired loop, which trips the zone's feeders unless it is bypassed."""
+        for id_, zone in self.site.zones.items():
+            if point != zone.test_output:
+                continue
+            self._set(zone.loop_open, on)
+            if not on or (zone.cufs and self.values[zone.cufs]):
+                continue
+            inside = {name for name, section in self.site.sections.items() if section.zone == id_}
+            for name, switch in self.site.switches.items():
+                feeds = len(inside.intersection(switch.between)) == 1
+                if feeds and switch.kind not in ("CC", "ITP") and name not in self.stuck:
+                    self.operate(switch.position, OPEN)
 
     def force(self, point: str, value: Value | None) -> None:
         """Make a point lie; None ends it."""

@@ -10,7 +10,7 @@ INHIBITED = ("inhibited", "inhibited", "forbidden")
 
 def test_g2_a_start_operates_nothing_and_takes_cz_and_cufs_from_the_field():
     rig = Rig(A__cufs=True).run(10_000)
-    assert (rig.orders, rig.alarms) == ([], set())
+    assert (rig.orders, rig.alarms) == ([], {"A.cufs"})
     assert rig.zone("A") == ZoneState("A", cz=True, cufs=True, cut=False, causes=())
     assert rig.zone("B") == ZoneState("B", cz=False, cufs=False, cut=False, causes=())
 
@@ -109,7 +109,11 @@ def test_t6_a_loop_that_is_read_before_cufs_is_judged_when_cufs_comes(cufs):
 
 def test_t9_of_the_record_and_the_read_back_the_more_restrictive_holds():
     rig = Rig().set("A.cz", False).set("A.cufs", True).run(4000)
-    assert (rig.zone("A").cz, rig.zone("A").cufs, rig.alarms) == (False, True, {"A.read_back"})
+    assert (rig.zone("A").cz, rig.zone("A").cufs, rig.alarms) == (
+        False,
+        True,
+        {"A.read_back", "A.cufs"},
+    )
     assert rig.set("A.loop", True).zone("A").cut
 
 

@@ -198,3 +198,22 @@ def test_linea1_is_the_line_that_the_specification_describes():
         "OBS",
     ]
     assert "ilustrativa" in site.about.name
+
+
+def test_a_voltage_that_is_not_in_volts_is_a_problem(site):
+    edit(site / "points.csv", "302,float32,,,V", "302,float32,,0.001,kV")
+    assert "is in kV" in check(site).problems[0].message
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('["SR3", "S3"]', '["BUS2", "S3"]', "a low voltage alone would make it dead"),
+        ('loop_open = "A.loop"', 'loop_open = "A.cufs"', 'also used as "cufs"'),
+    ],
+)
+def test_a_layout_that_is_probably_mistyped_is_a_warning(site, old, new, words):
+    edit(site / "site.toml", '["BUS1"]', '["BUS1", "BUS2"]')
+    edit(site / "site.toml", old, new)
+    (warning,) = check(site).warnings
+    assert words in warning.message

@@ -130,3 +130,8 @@ def test_no_damage_gives_a_traceback(tmp_path_factory, name, edits):
 )
 def test_values_are_scaled_as_they_are_written(point, raw, value):
     assert (point.from_raw(raw), point.to_raw(value)) == (value, raw)
+
+
+def test_one_stray_byte_does_not_garble_a_utf8_list(site):
+    (site / "points.csv").write_bytes(CLEAN.encode().replace(b"Lado", b"L\xe1do"))
+    assert "character on line 26" in check(site).problems[0].message

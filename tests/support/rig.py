@@ -6,6 +6,7 @@ import msgspec
 
 from logic_traccion import decisions as d
 from logic_traccion.engine import Engine
+from logic_traccion.plans import Command
 from mappings.samples import Sample
 from simulator.plant import Plant
 from tests.support.sites import load
@@ -21,6 +22,7 @@ class Rig:
         self.site = in_mode(load(site) if isinstance(site, str) else site, mode)
         self.plant, self.now = Plant(self.site, {}), 0
         self.down, self.invalid, self.kept = set(), set(), {}
+        self.results, self.commands = {}, 0
         for point, value in values.items():
             self.plant.operate(point.replace("__", "."), value)
         self.now = 2000
@@ -42,12 +44,36 @@ class Rig:
                 self.states[type(decision), decision.id] = decision
             elif isinstance(decision, d.Keep):
                 self.kept[decision.key] = decision.value
+            elif isinstance(decision, d.Result):
+                self.results[decision.command] = decision.reasons
             elif isinstance(decision, d.Outcome):
                 self.outcomes.append((decision.subject, decision.done))
             elif isinstance(decision, d.Order):
                 self.orders.append(decision)
                 if decision.send and self.site.points[decision.point].device not in self.down:
                     self.plant.order(decision.point, decision.value)
+
+    def give(self, action, target, user="u", role="supervisor", **args):
+        """A command, as at its confirmation. Returns its refusals, each "rule reason subject"."""
+        self.commands += 1
+        command = Command(str(self.commands), user, role, action, target, args)
+        self.plan, decisions = self.engine.execute(command, self.now)
+        self.take(decisions)
+        return {" ".join(refusal) for refusal in self.plan.refusals}
+
+    def result(self, number=None):
+        """Of a command, the last by default: None while it runs, or else why it failed."""
+        reasons = self.results.get(str(number or self.commands))
+        return None if reasons is None else {" ".join(reason) for reason in reasons}
+
+    def do(self, action, target, **more):
+        """A command that must succeed."""
+        assert self.give(action, target, **more) == set()
+        assert self.run(2500).result() == set()
+        return self
+
+    def effects(self, does):
+        return [effect.subject for effect in self.plan.effects if effect.does == does]
 
     def sample(self, point, value, quality="good", flags=(), ts=0):
         if point in self.invalid:

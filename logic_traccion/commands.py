@@ -1,0 +1,96 @@
+"""Every action: who may give it, what it names, and whether a second step must confirm it (G4)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from logic_traccion import (
+    closing,
+    cuts,
+    isolation,
+    loop_test,
+    permits,
+    plant_faults,
+    restrictions,
+    single_points,
+    stations,
+    trains,
+    zones,
+)
+from logic_traccion.line import Line
+from logic_traccion.plans import Command, Plan
+from logic_traccion.refusals import Reason, Refusal
+
+CUTS = ("maintainer", "dispatcher", "controller", "cbtc")
+ENERGY, TRAFFIC, UPKEEP, CBTC = ("dispatcher",), ("controller",), ("maintainer",), ("cbtc",)
+
+
+class Action(NamedTuple):
+    plan: Callable[[Line, Command], Plan]
+    targets: tuple[str, ...]  # tables of the site; none if the plan vets its own target
+    roles: tuple[str, ...]  # beside the supervisor
+    high_integrity: bool = False
+    field: bool = False  # G6: `monitor` does not take it
+
+
+def _reset(line: Line, command: Command) -> Plan:
+    is_zone = command.target in line.site.zones
+    return (cuts.reset_zone if is_zone else plant_faults.reset_section)(line, command)
+
+
+# fmt: off
+ACTIONS = {
+    "zone.cut":         Action(cuts.cut_by_command, ("zones",), CUTS, field=True),
+    "line.cut":         Action(cuts.cut_by_command, ("site",), CUTS, field=True),
+    "switch.open":      Action(closing.open_by_command, ("switches",), ENERGY, field=True),
+    "section.isolate":  Action(isolation.isolate, ("sections",), ENERGY, field=True),
+    "station.hold":     Action(stations.set_dbo, ("stations",), TRAFFIC),
+    "line.hold":        Action(stations.set_dbo, ("site",), TRAFFIC),
+    "restriction.set":  Action(restrictions.set_restriction, (), TRAFFIC),
+    "permit.issue":     Action(permits.issue, ("sections",), ENERGY),
+    "train.report":     Action(trains.report, (), CBTC),
+    "point.write":      Action(single_points.write, ("points",), UPKEEP, field=True),
+
+    "reset":            Action(_reset, ("zones", "sections"), ENERGY + TRAFFIC, True),
+    "zone.authorize":   Action(zones.authorize, ("zones",), TRAFFIC, True, field=True),
+    "zone.cufs_on":     Action(zones.cufs_on, ("zones",), ENERGY, True, field=True),
+    "zone.cufs_off":    Action(zones.cufs_off, ("zones",), ENERGY, True, field=True),
+    "zone.test_cu":     Action(loop_test.start_test, ("zones",), ENERGY, True, field=True),
+    "switch.close":     Action(closing.close_switch, ("switches",), ENERGY, True, field=True),
+    "section.restore":  Action(isolation.restore, ("sections",), ENERGY, True, field=True),
+    "station.release":  Action(stations.set_dbo, ("stations",), TRAFFIC, True),
+    "line.release":     Action(stations.set_dbo, ("site",), TRAFFIC, True),
+    "restriction.lift": Action(restrictions.lift_restriction, (), TRAFFIC, True),
+    "permit.release":   Action(permits.release, ("sections",), ENERGY, True),
+    "input.inhibit":    Action(single_points.inhibit, ("inputs",), UPKEEP, True),
+    "input.restore":    Action(single_points.restore, ("inputs",), UPKEEP, True),
+}
+# fmt: on
+
+
+def is_high_integrity(line: Line, command: Command) -> bool:
+    """G4. T10: opening a CC is permissive too."""
+    if command.action == "switch.open" and command.target in line.site.switches:
+        return line.site.switches[command.target].kind == "CC"
+    return command.action in ACTIONS and ACTIONS[command.action].high_integrity
+
+
+def plan(line: Line, command: Command) -> Plan:
+    """G4: a refusal lists every reason."""
+    if not (action := ACTIONS.get(command.action)):
+        return Plan([Refusal("G4", Reason.UNKNOWN_ACTION, command.action)])
+    first = []
+    if command.role not in ("supervisor", *action.roles):
+        first.append(Refusal("G4", Reason.ROLE, command.role))
+    if action.field and line.site.about.mode == "monitor":
+        first.append(Refusal("G6", Reason.MODE, "monitor"))
+    if action.targets and not any(_names(line, table, command.target) for table in action.targets):
+        return Plan([*first, Refusal("G4", Reason.UNKNOWN_TARGET, command.target)])
+    made = action.plan(line, command)
+    made.refusals[:0] = first
+    return made
+
+
+def _names(line: Line, table: str, target: str) -> bool:
+    if table == "site":
+        return target == line.site.id
+    return target in (line.site.used_points if table == "inputs" else getattr(line.site, table))

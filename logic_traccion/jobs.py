@@ -1,0 +1,54 @@
+"""Follows each accepted command until the field has done it, or has not (G5, T12)."""
+
+import itertools
+
+from logic_traccion.closing import reasons_not_to_close
+from logic_traccion.line import ALL, Line
+from logic_traccion.orders import ask_for, end_job, holds
+from logic_traccion.plans import Command, Job, Want
+from logic_traccion.refusals import Reason, Refusal
+from mappings.samples import CLOSED
+
+
+def start_job(line: Line, command: Command, job: Job) -> None:
+    taken = {other.timer for other in line.jobs[ALL]}
+    timer = next(name for n in itertools.count() if (name := f"job {n}") not in taken)
+    line.jobs[ALL] += (job._replace(command=command.id, user=command.user, timer=timer),)
+    line.start_timer(timer, line.limits.feedback_ms)
+
+
+def follow_jobs(line: Line) -> None:
+    for job in line.jobs[ALL]:
+        if job in line.jobs[ALL]:  # an earlier one's order may have ended it
+            _follow(line, job)
+
+
+def _follow(line: Line, job: Job) -> None:
+    late = line.expired[job.timer]
+    if unmet := [want.subject for want in job.wants if not holds(line, want.point, want.value)]:
+        if line.site.about.mode != "control":
+            end_job(line, job, *(Refusal("G6", Reason.SHADOW, subject) for subject in unmet))
+        elif late:
+            end_job(line, job, *(Refusal("G5", Reason.NO_FEEDBACK, subject) for subject in unmet))
+    elif job.wants and (job.then_dead or job.then_close):
+        _go_on(line, job._replace(wants=()))
+    elif job.then_dead and line.power[job.then_dead] != "dead":
+        if late:
+            end_job(line, job, Refusal("T12", Reason.NOT_DEAD, job.then_dead))
+    elif job.then_close:
+        switch = job.then_close[0]
+        reasons = list(dict.fromkeys(reasons_not_to_close(line, switch)))
+        if not reasons:
+            want = Want(switch, line.site.switches[switch].position, CLOSED)
+            ask_for(line, want, "T12", job.user, once=True)
+            _go_on(line, job._replace(wants=(want,), then_close=job.then_close[1:]))
+        # A voltage is reported a moment after the closing that brings it: only that is waited for.
+        elif late or any(r.reason not in (Reason.NOT_LIVE, Reason.MUST_STAY_OPEN) for r in reasons):
+            end_job(line, job, *reasons)
+    else:
+        end_job(line, job)
+
+
+def _go_on(line: Line, job: Job) -> None:
+    line.jobs[ALL] = tuple(job if other.timer == job.timer else other for other in line.jobs[ALL])
+    line.start_timer(job.timer, line.limits.feedback_ms)

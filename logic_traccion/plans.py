@@ -1,0 +1,94 @@
+"""A command, what it would do, and what remains to be done of it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+from logic_traccion.refusals import Refusal
+from mappings.samples import Value
+
+
+class Command(NamedTuple):
+    id: str
+    user: str
+    role: str
+    action: str
+    target: str
+    args: Mapping[str, object] = {}
+
+
+class Does(StrEnum):
+    OPEN = auto()
+    CLOSE = auto()
+    ENERGISE = auto()
+    DE_ENERGISE = auto()
+    EARTH = auto()
+    UNEARTH = auto()
+    CUT = auto()
+    RESET = auto()
+    GIVE_CZ = auto()
+    CUFS_ON = auto()
+    CUFS_OFF = auto()
+    TRIP_LOOP = auto()
+    HOLD = auto()
+    RELEASE = auto()
+    ISSUE_PERMIT = auto()
+    END_PERMIT = auto()
+    RESTRICT = auto()
+    LIFT = auto()
+    INHIBIT = auto()
+    RESTORE_INPUT = auto()
+    WRITE = auto()
+    LOCATE = auto()
+    ACKNOWLEDGE = auto()
+
+
+class Effect(NamedTuple):
+    does: Does
+    subject: str
+
+
+class Want(NamedTuple):
+    """A state that the field must report (G5)."""
+
+    subject: str
+    point: str
+    value: Value
+
+
+class Job(NamedTuple):
+    """A command that waits for the field."""
+
+    wants: tuple[Want, ...] = ()
+    then_dead: str | None = None  # T12: a section that must then be dead
+    then_close: tuple[str, ...] = ()  # T12: the switches to close next, in turn
+    on_failure: tuple[str, str] | None = None  # a kept fact to turn off again
+    # Set when it starts.
+    command: str = ""
+    user: str = ""
+    timer: str = ""
+
+
+class LoopTest(NamedTuple):
+    command: str
+    user: str
+    began: float
+    feeders: tuple[tuple[str, int | None], ...]  # each with the milliseconds that it took to open
+
+
+class Plan:
+    """Making one changes nothing. `act` does, and is called only if there are no refusals."""
+
+    def __init__(
+        self,
+        refusals: Iterable[Refusal] = (),
+        effects: Iterable[Effect] = (),
+        act: Callable[[], Job | LoopTest | None] = lambda: None,
+    ) -> None:
+        self.refusals = list(dict.fromkeys(refusals))
+        self.effects = list(dict.fromkeys(effects))
+        self.act = act
+
+
+def effects(does: Does, subjects: Iterable[str]) -> list[Effect]:
+    return [Effect(does, subject) for subject in subjects]

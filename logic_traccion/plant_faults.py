@@ -1,0 +1,56 @@
+"""Faults of the traction plant: T1's alarms, and the latches of G3."""
+
+from logic_traccion.line import Line
+from logic_traccion.plans import Command, Does, Effect, Plan
+from logic_traccion.refusals import Reason, Refusal
+from mappings.samples import CLOSED, OPEN
+
+
+def latch_section_faults(line: Line, section: str) -> None:
+    """G3: short circuits and broken guide bars stay latched. T1, T16: each raises an alarm."""
+    points = line.site.sections[section]
+    for kind, latch in (("short_circuit", line.shorted), ("broken_guide_bar", line.bar_broken)):
+        if line.good(getattr(points, kind)):
+            latch[section] = True
+        line.alarm(section, kind, latch[section])
+
+
+def reset_section(line: Line, command: Command) -> Plan:
+    """G3: only once the cause is gone. G1: one that cannot be read is not gone."""
+    section, points = command.target, line.site.sections[command.target]
+    refusals = []
+    for latch, point in (
+        (line.shorted, points.short_circuit),
+        (line.bar_broken, points.broken_guide_bar),
+    ):
+        if line.good(point):
+            refusals.append(Refusal("G3", Reason.ACTIVE, str(point)))
+        elif latch[section] and line.doubted(point):
+            refusals.append(Refusal("G3", Reason.UNREADABLE, str(point)))
+
+    def act() -> None:
+        line.shorted[section] = line.bar_broken[section] = False
+
+    return Plan(refusals, [Effect(Does.RESET, section)], act)
+
+
+def watch_alarm_contacts(line: Line, subject: str, *contacts: str) -> None:
+    """T1: the alarms of a switch, a substation, or the high-voltage side."""
+    active = tuple(point for point in contacts if line.last_good(point))
+    line.alarm(subject, "equipment", bool(active), active)
+
+
+def watch_position(line: Line, subject: str, point: str) -> None:
+    """T1: a switch that stays neither open nor closed. A lost device has its own alarm."""
+    odd = line.good(point) not in (OPEN, CLOSED) and not (
+        line.unheard(point) or line.out_of_service[point]
+    )
+    line.alarm(
+        subject, "position", line.has_lasted(f"position {point}", odd, line.limits.feedback_ms)
+    )
+
+
+def watch_substation(line: Line, substation: str) -> None:
+    """T1: a substation out of service."""
+    out = line.last_good(line.site.substations[substation].in_service) is False
+    line.alarm(substation, "substation_out", out)

@@ -1,0 +1,82 @@
+"""Speed restrictions: T16, and those that a controller sets (S2)."""
+
+import re
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from logic_traccion.decisions import Restriction, Restrictions
+from logic_traccion.line import ALL, Line
+from logic_traccion.plans import Command, Does, Effect, Plan
+from logic_traccion.refusals import Reason, Refusal
+
+MOST = 500
+_Pk = Annotated[float, Meta(ge=-1e7, le=1e7)]
+
+
+class _Arguments(msgspec.Struct):
+    pk: tuple[_Pk, _Pk]
+    kmh: Annotated[float, Meta(ge=5, le=200, multiple_of=5)]
+
+
+def list_restrictions(line: Line) -> None:
+    line.say(Restrictions("", _standing(line)))
+
+
+def _standing(line: Line) -> tuple[Restriction, ...]:
+    """T16: a broken guide bar sets 10 km/h on its section."""
+    broken = (
+        Restriction(
+            f"{id_}.broken_guide_bar", section.pk, line.limits.broken_bar_kmh, id_, section.track
+        )
+        for id_, section in line.site.sections.items()
+        if line.bar_broken[id_]
+    )
+    set_ = (
+        Restriction(id_, (start, end), kmh, user)
+        for id_, start, end, kmh, user in line.restrictions[ALL]
+    )
+    return (*broken, *set_)
+
+
+def set_restriction(line: Line, command: Command) -> Plan:
+    """S2: they come in steps of 5 km/h, and setting one never touches another."""
+    id_ = command.target
+    try:
+        arguments = msgspec.convert(command.args, _Arguments)
+    except msgspec.ValidationError:
+        return Plan(
+            [Refusal("S2", Reason.MALFORMED, '{"pk": [600, 1900], "kmh": 5 | 10 | 15 | …}')]
+        )
+    refusals = []
+    if not re.fullmatch(r"[A-Za-z0-9_.-]{1,128}", id_) or id_.endswith(".broken_guide_bar"):
+        refusals.append(Refusal("S2", Reason.UNKNOWN_TARGET, id_))
+    if any(item.id == id_ for item in _standing(line)):
+        refusals.append(Refusal("S2", Reason.EXISTS, id_))
+    if len(line.restrictions[ALL]) >= MOST:
+        refusals.append(Refusal("S2", Reason.TOO_MANY, str(MOST)))
+
+    def act() -> None:
+        start, end = sorted(arguments.pk)
+        line.restrictions[ALL] += ((id_, start, end, int(arguments.kmh), command.user),)
+
+    return Plan(refusals, [Effect(Does.RESTRICT, id_)], act)
+
+
+def lift_restriction(line: Line, command: Command) -> Plan:
+    """S2. That of a broken guide bar goes only with its latch."""
+    id_, others = command.target, tuple(r for r in line.restrictions[ALL] if r[0] != command.target)
+    refusals = []
+    if others == line.restrictions[ALL]:
+        latched = any(item.id == id_ for item in _standing(line))
+        refusals.append(
+            Refusal("G3", Reason.ACTIVE, id_)
+            if latched
+            else Refusal("S2", Reason.UNKNOWN_TARGET, id_)
+        )
+
+    def act() -> None:
+        line.restrictions[ALL] = others
+
+    return Plan(refusals, [Effect(Does.LIFT, id_)], act)

@@ -1,0 +1,65 @@
+"""Commands on one point: taking an input out of service (T9), and a plain write."""
+
+from logic_traccion.line import Line, Reading
+from logic_traccion.orders import order, reasons_not_to_order
+from logic_traccion.plans import Command, Does, Effect, Job, Plan, Want
+from logic_traccion.refusals import Reason, Refusal
+
+
+def inhibit(line: Line, command: Command) -> Plan:
+    """T9: an input out of service trips nothing, forbids nothing, and proves nothing."""
+    point = command.target
+    refusals = [
+        Refusal("T13", Reason.PERMIT, id_)  # it is what guards the people there
+        for id_, section in line.site.sections.items()
+        if section.voltage == point and line.permits[id_]
+    ]
+
+    def act() -> None:
+        if not line.out_of_service[point]:
+            line.set_aside[point] = line.readings[point]
+            line.readings[point] = Reading(reported=True)
+        line.out_of_service[point] = (command.user,)
+
+    return Plan(refusals, [Effect(Does.INHIBIT, point)], act)
+
+
+def restore(line: Line, command: Command) -> Plan:
+    point = command.target
+
+    def act() -> None:
+        if line.out_of_service[point]:
+            line.readings[point], line.set_aside[point] = line.set_aside[point], Reading()
+        line.out_of_service[point] = ()
+
+    return Plan((), [Effect(Does.RESTORE_INPUT, point)], act)
+
+
+def watch_input(line: Line, point: str) -> None:
+    """T9: it stands as an alarm."""
+    line.alarm(point, "out_of_service", bool(users := line.out_of_service[point]), users)
+
+
+def write(line: Line, command: Command) -> Plan:
+    """It never reaches a point, or an address, that the line layout uses."""
+    point, given = line.site.points[command.target], command.args.get("value")
+    refusals = list(reasons_not_to_order(line, point.id, point.id))
+    if point.id in line.network.reserved:
+        refusals.insert(0, Refusal("T10", Reason.RESERVED, point.id))
+    value = None
+    if isinstance(given, bool | int | float | str) and point.orderable:
+        try:
+            value = point.from_raw(point.to_order(given))  # as the device will report it
+        except (ValueError, ArithmeticError):
+            value = None
+    if value is None:
+        if point.orderable:
+            refusals.append(Refusal("G4", Reason.MALFORMED, f'{{"value": {point.type}}}'))
+        return Plan(refusals)
+    want = Want(point.id, point.id, value)
+
+    def act() -> Job:
+        order(line, want, "G4", (command.user,), once=True)
+        return Job((want,))
+
+    return Plan(refusals, [Effect(Does.WRITE, f"{point.id} = {value}")], act)
