@@ -1,0 +1,72 @@
+"""`verify` can fail: each fault is planted in a copy of the logic, one at a time."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.sites import SITES
+
+LOGIC = SITES.parents[1] / "logic_traccion"
+
+# The file, its text, what replaces that, and the invariant that must catch it.
+FAULTS = {
+    "dead by voltage alone": ("sections", "band == LOW and is_isolated(line, section)", "band == LOW", "unbidden"),
+    "dead by switches alone": ("sections", "band == LOW and is_isolated", "is_isolated", "dead"),
+    "an old open is believed": ("line", "self.good(point) == OPEN and", "self.last_good(point) == OPEN and", "dead"),
+    "a closing in flight is forgotten": ("line", " and not self.closing[point]", "", "dead"),
+    "a stop does not cut": ("cuts", "latch_cut(line, line.network.zone_of[stop], stop)", "pass", "latches"),
+    "a pulse is missed": ("engine", "if sample.point in together:", "if False:", "latches"),
+    "the loop is always ignored": ("cuts", "if not loop_is_bypassed(line, zone):\n            latch", "if False:\n            latch", "latches"),
+    "a cut keeps CZ": ("cuts", "    line.cz[zone] = False\n", "", "latches"),
+    "an unreadable stop cuts": ("cuts", "if line.good(point):\n        latch", "if line.good(point) or line.readings[point][1:] == (False, True):\n        latch", "unbidden"),
+    "a cut misses its feeders": ("cuts", "_to_carry_out(line, zone) for zone in bounds", "() for zone in bounds", "stops"),
+    "no backup opens": ("cuts", "tuple(line.network.cut_off(inside, stays_closed))", "()", "stops"),
+    "a restart forgets the cut": ("line", 'kept("cut", ())', "facts(())", "latches"),
+    "a restart forgets permits": ("line", 'kept("permits", ())', "facts(())", "latches"),
+    "a restart forgets a short circuit": ("line", 'kept("short_circuit", False)', "facts(False)", "energising"),
+    "a start opens an ITP": ("stretches", " if line.had_power[s])", ")", "unbidden"),
+    "an ITP closes beside a dead section": ("closing", "    yield from stretches.reasons_not_to_close(line, switch)\n", "", "trains"),
+    "closing ignores CZ": ("closing", "if not has_cz(line, zone):", "if False:", "energising"),
+    "closing ignores earths": ("closing", "if not line.known_open(cc):", "if False:", "energising"),
+    "closing ignores permits": ("closing", "        if line.permits[node]:\n", "        if False:\n", "energising"),
+    "closing ignores short circuits": ("closing", "if line.shorted[node]:", "if False:", "energising"),
+    "closing stops at an unknown switch": ("closing", "or not line.known_open(other))", "or line.position(other) == CLOSED)", "energising"),
+    "a live section is earthed": ("closing", "    if not dead:", "    if False:", "dead"),
+    "a permit on a live section": ("permits", '    if line.power[section] != "dead":\n        yield', "    if False:\n        yield", "dead"),
+    "anyone ends a permit": ("permits", "elif holder != command.user and", "elif False and", "latches"),
+    "voltage under a permit cuts nothing": ("permits", "if holders and has_voltage(line, section):", "if False:", "latches"),
+    "CZ under a latched cut": ("zones", "    if line.cut[zone]:\n        yield", "    if False:\n        yield", "latches"),
+    "CUFS with a blind stop": ("zones", "list(reasons_it_could_not_cut(line, command.target))", "[]", "stops"),
+    "regeneration is always allowed": ("traction", 'regeneration="allowed" if sound else', 'regeneration="allowed" if True else', "trains"),
+    "done without feedback": ("jobs", "if not holds(line, want.point, want.value)", "if False", "honesty"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_planted_fault_is_caught_with_a_counter_example(tmp_path, fault):
+    module, old, new, invariant = FAULTS[fault]
+    path = (
+        shutil.copytree(LOGIC, tmp_path / LOGIC.name, ignore=shutil.ignore_patterns("__pycache__"))
+        / f"{module}.py"
+    )
+    assert path.read_text().count(old) == 1
+    path.write_text(path.read_text().replace(old, new))
+    # `-m` puts the working directory first, so the faulty copy is the one that is imported.
+    command = [
+        sys.executable,
+        "-m",
+        "gateway.cli",
+        "verify",
+        SITES / "example",
+        "--json",
+        "--effort",
+        "0.1",
+    ]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    failure = json.loads(result.stdout)["failure"]
+    assert result.returncode == 1 and failure, result.stderr
+    assert failure["invariant"] == invariant
+    assert len(failure["steps"]) <= 6
