@@ -27,12 +27,14 @@ def tell(well: bool, reason: str = "") -> None:
 
 
 @contextlib.asynccontextmanager
-async def child(command: Sequence[str], **streams: Any) -> AsyncIterator["subprocess.Popen[bytes]"]:
-    """A process that the kernel kills if we die, and that Ctrl-C reaches only through us."""
+async def child(
+    command: Sequence[str], orphaned: signal.Signals = signal.SIGKILL, **streams: Any
+) -> AsyncIterator["subprocess.Popen[bytes]"]:
+    """A process that gets `orphaned` if we die, and that Ctrl-C reaches only through us."""
     prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
 
     def tether() -> None:
-        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        prctl(_PR_SET_PDEATHSIG, orphaned)
         if os.getppid() != parent:
             os._exit(1)
 
@@ -66,11 +68,15 @@ async def lines(process: "subprocess.Popen[bytes]") -> AsyncGenerator[str, None]
         pipe.close()
 
 
-async def supervise(command: Sequence[str], on_state: Callable[[bool, str], None]) -> None:
+async def supervise(
+    command: Sequence[str],
+    on_state: Callable[[bool, str], None],
+    orphaned: signal.Signals = signal.SIGKILL,
+) -> None:
     """Keep a helper running, and pass on what it tells."""
     while True:
         async with (
-            child(command, stdout=subprocess.PIPE) as process,
+            child(command, orphaned, stdout=subprocess.PIPE) as process,
             contextlib.aclosing(lines(process)) as told,
         ):
             async for line in told:

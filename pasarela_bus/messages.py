@@ -6,6 +6,7 @@ import msgspec
 
 Traction = Literal["allowed", "reduced", "inhibited"]
 Regeneration = Literal["allowed", "inhibited"]
+ReplyStatus = Literal["confirm", "accepted", "done", "refused", "failed"]
 Entry = Literal["allowed", "forbidden"]
 
 
@@ -77,6 +78,73 @@ class Station(Message, kw_only=True):
     emergency_brake: bool
     entry: Entry
     causes: tuple[str, ...]
+    doors_open: bool = False
+
+
+class Permits(Message, kw_only=True):
+    """The track-access permits on a section."""
+
+    holders: tuple[str, ...]
+
+
+class Restriction(msgspec.Struct, frozen=True):
+    """A speed limit between two PKs. Where several overlap, the lowest holds."""
+
+    id: str
+    pk: tuple[float, float]
+    kmh: int
+    cause: str
+    track: Literal["main", "secondary", "link", "depot"] = "main"
+
+
+class Restrictions(Message, kw_only=True):
+    """Every speed restriction that stands."""
+
+    items: tuple[Restriction, ...]
+
+
+class Services(Message, kw_only=True):
+    """The provisional services proposed around a blockage: each a terminal and its turnback."""
+
+    blocked: tuple[float, float] | None
+    items: tuple[tuple[str, str], ...]
+    causes: tuple[str, ...]
+
+
+class LoopTest(Message, kw_only=True):
+    """A zone's last CU test: each feeder, with the milliseconds that it took to open, or null."""
+
+    passed: bool
+    limit_ms: int
+    feeders: tuple[tuple[str, int | None], ...]
+
+
+class Reason(msgspec.Struct, frozen=True):
+    """Why a command was refused or has failed. `text` is in the site's language."""
+
+    rule: str
+    text: str
+    code: str
+    subject: str
+
+
+class Effect(msgspec.Struct, frozen=True):
+    """One thing that a command does. `text` is in the site's language."""
+
+    text: str
+    code: str
+    subject: str
+
+
+class Reply(Message, kw_only=True):
+    """The answer to a command, whose `jti` is its `id`. It is not retained."""
+
+    id: str
+    status: ReplyStatus
+    reasons: tuple[Reason, ...] = ()
+    token: str | None = None
+    effects: tuple[Effect, ...] = ()
+    preview: bool = False
 
 
 class Alarm(Message, kw_only=True):
@@ -99,5 +167,9 @@ TOPICS: dict[str, type[Message]] = {
     "sections": Section,
     "gaps": Gap,
     "stations": Station,
+    "permits": Permits,
+    "restrictions": Restrictions,
+    "services": Services,
+    "tests": LoopTest,
     "alarms": Alarm,
 }

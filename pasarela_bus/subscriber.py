@@ -12,10 +12,11 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
 from pasarela_bus.ledger import Fault, Ledger
-from pasarela_bus.messages import TOPICS, Gap, Message, Section, Station, Zone
+from pasarela_bus.messages import TOPICS, Gap, Message, Restrictions, Section, Station, Zone
 
 log = logging.getLogger(__name__)
 
+_SINGLE = ("status", "restrictions", "services")  # topics with no id under them
 M = TypeVar("M", bound=Message)
 
 
@@ -43,7 +44,9 @@ class Subscriber:
         self._site = site
         # The status comes last: by the time that it is live, the retained states have arrived.
         kinds = [kind for kind in TOPICS if kind != "status" and (points or kind != "points")]
-        self._filters = [(f"{site}/{kind}/#", 1) for kind in kinds] + [(f"{site}/status", 1)]
+        self._filters = [
+            (f"{site}/{kind}{'/#' * (kind not in _SINGLE)}", 1) for kind in (*kinds, "status")
+        ]
         self._on_message, self._on_fault = on_message, on_fault
         self._ledger = Ledger()
         self._lock = threading.Lock()
@@ -97,6 +100,15 @@ class Subscriber:
             hold=True, skip=False, emergency_brake=braking, entry="forbidden", causes=(self._site,)
         )
         return self._get(f"stations/{id}", held)
+
+    def speed_limit(self, pk: float, track: str = "main") -> int | None:
+        """The lowest restriction at a PK, in km/h; None if there is none, and 0 if untrusted."""
+        with self._lock:
+            message = self._ledger.current("restrictions", time.monotonic())
+        if not isinstance(message, Restrictions):
+            return 0
+        here = (r for r in message.items if r.track == track and r.pk[0] <= pk <= r.pk[1])
+        return min((restriction.kmh for restriction in here), default=None)
 
     def last_heard(self) -> dict[str, Message]:
         """Every topic's last message, of whatever age: for showing, never for permitting."""

@@ -92,6 +92,142 @@ KINDS = {
             "Its data is stale, and it takes no orders. Check the device and the network.",
         ),
     ),
+    "unprotected": Kind(
+        1,
+        Words(
+            "{name} está en CUFS y la pasarela no podría cortarla",
+            "Un ruptor podría no cortar. Retire el CUFS de inmediato, o corte la zona en local.",
+        ),
+        Words(
+            "{name} is under CUFS, and the gateway could not cut it",
+            "A ruptor may cut nothing. Take CUFS off at once, or cut the zone locally.",
+        ),
+    ),
+    "permit_at_risk": Kind(
+        1,
+        Words(
+            "Hay un permiso en {name} y no consta que esté sin tensión",
+            "Ordene de inmediato a los titulares que se alejen de la barra guía.",
+        ),
+        Words(
+            "{name} is under a permit, and is not known to be dead",
+            "Tell its holders at once to stand clear of the guide bar.",
+        ),
+    ),
+    "short_circuit": Kind(
+        1,
+        Words(
+            "Cortocircuito en {name}",
+            "Aísle la sección y mande a inspeccionarla. Rearme cuando desaparezca la causa.",
+        ),
+        Words(
+            "Short circuit on {name}",
+            "Isolate the section, and have it inspected. Reset it when the cause is gone.",
+        ),
+    ),
+    "cu_test_failed": Kind(
+        1,
+        Words(
+            "El lazo de corte de {name} no pasó la prueba",
+            "No confíe en el lazo hasta que mantenimiento revise los alimentadores indicados.",
+        ),
+        Words(
+            "The emergency loop of {name} failed its test",
+            "Do not rely on the loop until maintenance has seen to the feeders named.",
+        ),
+    ),
+    "power_lost": Kind(
+        2,
+        Words(
+            "{name} perdió la tensión sin orden de la pasarela",
+            "Los trenes quedan retenidos antes del tramo. Busque qué disparó antes de cerrar.",
+        ),
+        Words(
+            "{name} has lost power with no order from the gateway",
+            "Trains are held before it. Find out what tripped before you close anything.",
+        ),
+    ),
+    "broken_guide_bar": Kind(
+        2,
+        Words(
+            "Barra guía rota en {name}",
+            "La velocidad queda restringida. Avise a vías y rearme tras la reparación.",
+        ),
+        Words(
+            "Broken guide bar on {name}",
+            "Speed is restricted. Call the track gang, and reset it after the repair.",
+        ),
+    ),
+    "cufs": Kind(
+        2,
+        Words(
+            "{name} está en CUFS",
+            "Solo la pasarela corta esta zona. Retire el CUFS en cuanto se repare el lazo.",
+        ),
+        Words(
+            "{name} is under CUFS",
+            "Only the gateway cuts this zone. Take CUFS off as soon as the loop is mended.",
+        ),
+    ),
+    "out_of_service": Kind(
+        2,
+        Words(
+            "{name} está fuera de servicio",
+            "Esta entrada no protege. Devuélvala al servicio en cuanto se repare.",
+        ),
+        Words(
+            "{name} is out of service",
+            "This input protects nothing. Put it back as soon as it is mended.",
+        ),
+    ),
+    "position": Kind(
+        2,
+        Words(
+            "No se conoce la posición de {name}",
+            "Considérelo cerrado. Mande a verificarlo en el lugar.",
+        ),
+        Words(
+            "The position of {name} is not known",
+            "Treat it as closed. Have it checked on the spot.",
+        ),
+    ),
+    "substation_out": Kind(
+        2,
+        Words(
+            "{name} está fuera de servicio",
+            "La tracción queda reducida en sus secciones. Revise su alimentador y sus alarmas.",
+        ),
+        Words(
+            "{name} is out of service",
+            "Traction is reduced in its sections. Check its feeder and its alarms.",
+        ),
+    ),
+    "equipment": Kind(
+        3,
+        Words(
+            "Alarma de equipo en {name}",
+            "Avise a mantenimiento, con los contactos que indican las causas.",
+        ),
+        Words(
+            "Equipment alarm at {name}", "Tell maintenance, with the contacts that the causes name."
+        ),
+    ),
+    "write_failed": Kind(
+        3,
+        Words("{name} no tomó el valor ordenado", "Revise el equipo y su cableado."),
+        Words("{name} did not take its ordered value", "Check the equipment and its wiring."),
+    ),
+    "commands_rejected": Kind(
+        3,
+        Words(
+            "La pasarela de {name} está rechazando muchos mandos",
+            "Ninguno se ejecuta. Busque en el bróker quién los envía.",
+        ),
+        Words(
+            "The gateway of {name} is rejecting many commands",
+            "None of them runs. Find out at the broker who sends them.",
+        ),
+    ),
     "journal_failed": Kind(
         2,
         Words(

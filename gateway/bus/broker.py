@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import os
+import signal
 import sys
 from typing import Any
 
@@ -12,6 +14,8 @@ from amqtt.session import Session
 
 from gateway.helpers import tell
 from mappings.fields import split_address
+
+LAST_WORD_S = 0.25  # for the will of a gateway that was killed to reach its subscribers
 
 
 class _Broker(Broker):  # type: ignore[misc]
@@ -34,6 +38,20 @@ class _Broker(Broker):  # type: ignore[misc]
 
         handler.handle_read_timeout = on_silence
         await super()._client_message_loop(client_session, handler)
+
+    async def _handle_message_delivery(
+        self, client_session: Session, handler: BrokerProtocolHandler, wait_deliver: Any
+    ) -> bool:
+        # MQTT 3.1.1 hides that a live message is retained, and such a command must not run.
+        message = wait_deliver.result()
+        if message and message.topic.endswith("/commands") and message.publish_packet.retain_flag:
+            for session, _ in self._subscriptions.get(message.topic, ()):
+                if session.transitions.is_connected():
+                    await self._get_handler(session).mqtt_publish(
+                        message.topic, message.data, 0, True
+                    )
+            return True
+        return bool(await super()._handle_message_delivery(client_session, handler, wait_deliver))
 
     async def _initialize_client_session(self, *args: Any, **kwargs: Any) -> Any:
         handler, session = await super()._initialize_client_session(*args, **kwargs)
@@ -59,7 +77,11 @@ async def _serve(listen: str) -> None:
         tell(False, f"it cannot listen on {listen}: {error.__cause__ or error}")
         sys.exit(1)
     tell(True)
-    await asyncio.Event().wait()
+    ending = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, ending.set)
+    await ending.wait()
+    await asyncio.sleep(LAST_WORD_S)
+    os._exit(0)  # amqtt's own shutdown waits for every client
 
 
 if __name__ == "__main__":

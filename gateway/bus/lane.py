@@ -9,12 +9,17 @@ from dataclasses import dataclass
 import msgspec
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from pasarela_bus import Message
 
 KEEP_ALIVE_S = 3
 RETRY_S = 0.5
 WINDOW = 2000  # messages handed to paho and not yet written, or for QoS 1 acknowledged
+MAX_INCOMING = 256 * 1024  # under MQTT 5 the broker drops a larger message for us
 BURST = 100  # messages taken from the backlog in one turn of the loop
 
 _encode = msgspec.json.Encoder().encode
@@ -39,7 +44,11 @@ class Address:
 class Lane:
     """Past its window, or with no broker, only each topic's latest waits: `seq` shows the gap."""
 
-    def __init__(self, name: str, boot: str, address: Address) -> None:
+    def __init__(self, name: str, boot: str, address: Address, mqtt5: bool = False) -> None:
+        """Only MQTT 5 shows a subscriber that a live message was published as retained."""
+        self._mqtt5 = mqtt5
+        self._once_seq: dict[str, int] = {}
+        self.subscribed = False
         self._name, self._boot, self._address = name, boot, address
         self.will: tuple[str, Callable[[], Message]] | None = None
         self.subscriptions: dict[str, Callable[[mqtt.MQTTMessage], None]] = {}
@@ -71,6 +80,15 @@ class Lane:
             self._backlog[topic] = None
         self._pump_soon()
 
+    def publish_once(self, topic: str, message: Message) -> None:
+        """Not retained, and lost if the broker is away or behind."""
+        message.boot = self._boot
+        message.seq = self._once_seq[topic] = self._once_seq.get(topic, 0) + 1
+        if self._client and self._in_window < 2 * WINDOW:
+            self._in_window += 1
+            self._client.publish(topic, _encode(message), 1)
+            self._pump_soon()
+
     async def run(self) -> None:
         while True:
             try:
@@ -82,7 +100,12 @@ class Lane:
 
     async def _session(self) -> str:
         # A new client each time: an old one would send its queued, outdated states again.
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, f"pasarela-{self._boot}-{self._name}")
+        client = mqtt.Client(
+            CallbackAPIVersion.VERSION2,
+            f"pasarela-{self._boot}-{self._name}",
+            protocol=mqtt.MQTTv5 if self._mqtt5 else mqtt.MQTTv311,
+            reconnect_on_failure=False,
+        )
         client.username_pw_set(self._address.user, self._address.password)
         client.max_inflight_messages_set(0)
         client.connect_timeout = KEEP_ALIVE_S
@@ -90,9 +113,11 @@ class Lane:
             will = self.will[1]()
             will.boot = self._boot
             client.will_set(self.will[0], _encode(will), qos=1, retain=True)
-        await asyncio.to_thread(
-            client.connect, self._address.host, self._address.port, KEEP_ALIVE_S
-        )
+        properties = Properties(PacketTypes.CONNECT) if self._mqtt5 else None  # type: ignore[no-untyped-call]
+        if properties:
+            properties.MaximumPacketSize = MAX_INCOMING
+        host, port = self._address.host, self._address.port
+        await asyncio.to_thread(client.connect, host, port, KEEP_ALIVE_S, properties=properties)
         if not isinstance(sock := client.socket(), socket.socket):
             return "the connection was closed"
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -102,14 +127,21 @@ class Lane:
             if not ended.done():
                 self._loop.remove_reader(fd)
                 self._loop.remove_writer(fd)
-                self._client, self._awaiting_room = None, False
+                self._client, self._awaiting_room, self.subscribed = None, False, False
                 ended.set_result(reason)
 
         client.on_socket_close = lambda *_: end("the connection was closed")
         client.on_socket_register_write = lambda *_: self._pump_soon()
-        client.on_connect = lambda _c, _d, _f, code, _p: (
-            end(f"the broker refused us: {code}") if code.is_failure else self._accepted(client)
-        )
+
+        def on_connect(code: ReasonCode) -> None:
+            if not code.is_failure:
+                self._accepted(client)
+                return
+            self._mqtt5 &= code != "Unsupported protocol version"
+            end(f"the broker refused us: {code}")
+
+        client.on_connect = lambda _client, _data, _flags, code, _properties: on_connect(code)
+        client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
         client.on_publish = lambda *_: self._left_window()
         for topic, handler in self.subscriptions.items():
             client.message_callback_add(topic, lambda _c, _d, message, h=handler: h(message))  # type: ignore[misc]
@@ -133,7 +165,9 @@ class Lane:
         last = self.will[0] if self.will else None  # the status vouches for all that precedes it
         self._backlog = dict.fromkeys(sorted(self._latest, key=lambda topic: topic == last))
         for topic in self.subscriptions:
-            client.subscribe(topic, qos=1)
+            # At QoS 0 a flood drains fastest, and the broker never sends a command again.
+            options = SubscribeOptions(qos=0, retainAsPublished=True) if self._mqtt5 else None
+            client.subscribe(topic, options=options)
         self._pump_soon()
         self.on_change(True, "")
 

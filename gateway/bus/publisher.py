@@ -13,7 +13,7 @@ from mappings.site import Site
 from pasarela_bus import Message, Status, Subscriber
 
 HEARTBEAT_S = 0.25
-POINTS_GRACE_S = 1.0  # how long `ready` waits for the first points to reach the broker
+POINTS_GRACE_S = 1.0  # how long `ready` waits for the other connections
 
 
 def broker_address(site: Site) -> Address:
@@ -37,6 +37,8 @@ class Publisher:
         self.address = broker_address(site)
         self.safety = Lane("safety", boot, self.address)
         self.telemetry = Lane("telemetry", boot, self.address)
+        # Apart, so that a flood of commands delays no heartbeat. The embedded broker has no MQTT 5.
+        self.commands = Lane("commands", boot, self.address, mqtt5=site.mqtt is not None)
         self.safety.will = (f"{site.id}/status", lambda: self._status(online=False))
         self.ready = asyncio.Event()
         self._started = time.monotonic()
@@ -48,10 +50,15 @@ class Publisher:
         else:
             self.telemetry.publish(self._prefix + topic, message, qos=0)
 
+    def reply(self, user: str, message: Message) -> None:
+        """After the states that the command changed, on the same connection."""
+        self.safety.publish_once(f"{self._prefix}replies/{user}", message)
+
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.safety.run())
             tasks.create_task(self.telemetry.run())
+            tasks.create_task(self.commands.run())
             tasks.create_task(self._beat())
 
     async def say_goodbye(self) -> None:
@@ -59,6 +66,7 @@ class Publisher:
         self.publish("status", self._status(online=False))
         await self.safety.leave(1.0)
         await self.telemetry.leave(0.5)
+        await self.commands.leave(0)
 
     async def _beat(self) -> None:
         ready_by: float | None = None
@@ -66,7 +74,9 @@ class Publisher:
         while self._online:
             if not self.ready.is_set() and self._is_ready():
                 ready_by = ready_by or time.monotonic() + POINTS_GRACE_S
-                if self.telemetry.idle or time.monotonic() > ready_by:
+                if (
+                    self.telemetry.idle and self.commands.subscribed
+                ) or time.monotonic() > ready_by:
                     self.ready.set()
             self.publish("status", self._status(online=True))
             due = max(due + HEARTBEAT_S, time.monotonic())

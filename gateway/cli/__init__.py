@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import check, demo, run, simulate, watch
+from gateway.cli import check, command, demo, run, simulate, verify, watch
 from gateway.cli.common import quiet_logs
 from mappings.problems import Unusable
 
@@ -19,8 +19,11 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(check.check)
+app.command()(verify.verify)
 app.command()(run.run)
 app.command()(watch.watch)
+app.command(epilog=command.ACTIONS_HELP)(command.command)
+app.add_typer(command.user_app, name="user")
 app.command()(simulate.simulate)
 app.command(epilog=simulate.ACTIONS_HELP, context_settings={"ignore_unknown_options": True})(
     simulate.inject

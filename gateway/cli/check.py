@@ -2,20 +2,19 @@
 
 import sys
 from collections.abc import Sized
-from typing import Annotated
 
 import msgspec
 import typer
 
 import protocols
-from gateway.cli.common import SiteName, count, site_folder
+from gateway.cli.common import AsJson, SiteName, count, site_folder
 from mappings.loader import Checked, check_site, find_site
 from mappings.problems import Place, Unusable
 
 
 def check(
     name: SiteName,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Check a site, and report every problem with its place and its remedy."""
     if not as_json:

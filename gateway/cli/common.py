@@ -1,6 +1,7 @@
 """What the commands share."""
 
 import asyncio
+import json
 import logging
 import signal
 import sys
@@ -20,6 +21,7 @@ SiteName = Annotated[
     str,
     typer.Argument(metavar="SITE", help="A folder with a site.toml, or a bundled site: linea1."),
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
 def quiet_logs(verbose: bool) -> None:
@@ -37,8 +39,10 @@ def site_folder(name: str) -> Path:
         raise typer.BadParameter(str(error), param_hint="SITE") from None
 
 
-def load(name: str, need_secrets: bool = False) -> Site:
+def load(name: str, need_secrets: bool = False, as_json: bool = False) -> Site:
     checked = check_site(site_folder(name), protocols.device_kinds(), need_secrets)
+    if as_json and checked.problems:
+        print(json.dumps({"ok": False, "problems": [p.as_json() for p in checked.problems]}))
     refuse_if_any(checked.problems)
     assert checked.site
     return checked.site

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mappings.site import Site
-from pasarela_bus import Alarm, Device, Status, Subscriber
+from pasarela_bus import Alarm, Device, Permits, Status, Subscriber
 
 MAX_ALARMS = 12
 URGENT, DOUBTFUL = "bold red", "bold yellow"
@@ -18,14 +18,14 @@ _SPANISH = {
     "Entry": "Entrada", "Causes": "Causas",
     "live": "con tensión", "dead": "sin tensión", "unknown": "desconocido",
     "allowed": "permitida", "reduced": "reducida",
-    "inhibited": "inhibida", "forbidden": "prohibida",
+    "permit": "permiso", "inhibited": "inhibida", "forbidden": "prohibida",
     "cut": "corte", "no CZ": "sin CZ", "No alarms.": "Sin alarmas.", "devices": "equipos",
     "monitor": "monitoreo", "shadow": "sombra", "control": "control", "more": "más",
     "NO DATA: the gateway is silent. Treat every section as live.":
         "SIN DATOS: la pasarela no responde. Considere toda sección con tensión.",
 }  # fmt: skip
 _STYLES = {"dead": URGENT, "inhibited": URGENT, "forbidden": URGENT, "cut": URGENT}
-_STYLES |= dict.fromkeys(("unknown", "reduced", "no CZ", "CUFS"), DOUBTFUL)
+_STYLES |= dict.fromkeys(("unknown", "reduced", "no CZ", "CUFS", "permit"), DOUBTFUL)
 
 
 def view(site: Site, bus: Subscriber) -> RenderableType:
@@ -53,7 +53,7 @@ def sections(site: Site, bus: Subscriber) -> RenderableType:
     for header in ("Zone", "Section", "State", "Traction", "Regen.", "Entry"):
         table.add_column(_say(site, header), no_wrap=True)
     table.add_column(_say(site, "Causes"), overflow="fold")
-    trusted, shown = bus.trusted, set()
+    trusted, heard, shown = bus.trusted, bus.last_heard(), set()
     for id_ in dict.fromkeys([*site.main_line(), *site.sections]):
         zone, section = site.sections[id_].zone, bus.section(id_)
         label = Text(zone or "")
@@ -64,6 +64,9 @@ def sections(site: Site, bus: Subscriber) -> RenderableType:
             label = Text(" ").join([label, *(_word(site, mark) for mark in marks)])
         words = (section.state, section.traction, section.regeneration, section.entry)
         causes = Text(", ".join(section.causes) if trusted else "")
+        if isinstance(permits := heard.get(f"permits/{id_}"), Permits) and permits.holders:
+            holders = Text(f": {', '.join(permits.holders)} ", DOUBTFUL)
+            causes = Text.assemble(_word(site, "permit"), holders, causes)
         table.add_row(label, Text(id_), *(_word(site, word) for word in words), causes)
     return table
 

@@ -13,12 +13,15 @@ from typing import Any
 from rich.console import Console
 
 from gateway.cli.common import count, load
+from gateway.commands.users import add_user
 from gateway.demo import story
 from gateway.demo.influxd import influxd_command
 from gateway.helpers import child, lines, module_command
 from mappings.problems import Unusable
 from mappings.site import Site
 from simulator.copies import free_port, write_copy
+
+USER = "demo-user"
 
 
 async def run_demo(site: Site, stop: asyncio.Event, once: bool) -> None:
@@ -45,10 +48,11 @@ async def _show(
     if _has_influxdb_1():
         port = free_port(8086)
         command = influxd_command(folder / "influxdb", port, free_port())
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         running["InfluxDB"] = await processes.enter_async_context(child(command, **quiet))
         tables["influxdb"] = {"url": f"http://127.0.0.1:{port}"}
     site = load(str(write_copy(original, folder, **tables)))
+    add_user(site, USER, "supervisor", folder / f"{USER}.key")
 
     log = processes.enter_context((folder / "log").open("wb"))
     for name, arguments in (
@@ -65,7 +69,7 @@ async def _show(
                 raise Unusable(f"{name} did not start.", (folder / "log").read_text())
 
     _describe(site, console)
-    await story.play(site, console)
+    way_back = await story.play(site, console)
     if once:
         return
     where = shlex.quote(str(folder))
@@ -76,6 +80,11 @@ async def _show(
     if site.stops:
         console.print(f"  pasarela inject {where} press {next(iter(site.stops))}")
     console.print(f"  pasarela inject {where} freeze {next(iter(site.devices))}")
+    if way_back:
+        console.print("To take the zone back to service:", style="bold")
+        key = shlex.quote(str(folder / f"{USER}.key"))
+        console.print(f'  order() {{ pasarela command {where} --user {USER} --key {key} "$@"; }}')
+        console.print("  " + "; ".join(f"order {step}" for step in way_back))
     while not (ended := [name for name, process in running.items() if process.poll() is not None]):
         await asyncio.sleep(0.5)
     raise Unusable(f"{ended[0]} ended.", (folder / "log").read_text()[-2000:])

@@ -9,6 +9,7 @@ from rich.console import Console
 from gateway.bus.publisher import subscriber
 from gateway.cli.view import view
 from gateway.demo.influxd import query
+from logic_traccion.network import Network
 from mappings.problems import Unusable
 from mappings.site import Site
 from simulator import control
@@ -17,12 +18,13 @@ PATIENCE_S = 30
 PAUSE_S = 1.5  # for the reader
 
 
-async def play(site: Site, console: Console) -> None:
+async def play(site: Site, console: Console) -> list[str]:
+    """Returns the commands that undo the cut."""
     with subscriber(site) as bus:
         await _until(lambda: bus.trusted, "the gateway's heartbeat")
         if not site.stops:
             console.print("\nThis site has no stops, so there is no cut to play.")
-            return
+            return []
         ruptors = [id_ for id_, stop in site.stops.items() if stop.kind == "ruptor"] or [
             *site.stops
         ]
@@ -72,6 +74,8 @@ async def play(site: Site, console: Console) -> None:
         console.print(f"\nInfluxDB has the history: {influxql}")
         for row in reversed(query(url, site.id, influxql)):
             console.print(f"  {row['time']}  {row['state']:8} regeneration {row['regeneration']}")
+    opened = sorted(Network(site).cut_by[zone], key=lambda id_: site.switches[id_].kind == "ITP")
+    return [f"reset {zone}", f"zone.authorize {zone}", *(f"switch.close {id_}" for id_ in opened)]
 
 
 async def _until(condition: Callable[[], bool], what: str) -> None:

@@ -19,6 +19,10 @@ _MEASUREMENTS = {
     "station": ("stations", "station"),
     "device": ("devices", "device"),
     "alarm": ("alarms", "alarm"),
+    "permits": ("permits", "section"),
+    "test": ("tests", "zone"),
+    "restrictions": ("restrictions", "line"),
+    "reply": ("commands", "user"),
     "order": ("orders", "subject"),
     "outcome": ("outcomes", "subject"),
 }
@@ -35,6 +39,8 @@ def line(record: Record, site: str) -> str | None:
         ms = body["received" if body.get("first") else "ts"]
     elif record.kind in _MEASUREMENTS:
         (measurement, tag), ms = _MEASUREMENTS[record.kind], record.at
+        if record.kind == "reply":  # an id is no tag: each would make a series of its own
+            record, body["id"] = record._replace(subject=body.pop("user")), record.subject
         fields = {name: _flat(name, value) for name, value in body.items()}
     else:
         return None
@@ -60,9 +66,9 @@ def _sample(body: Mapping[str, Any]) -> dict[str, object]:
 
 def _flat(name: str, value: object) -> object:
     """A field's type must never vary, so an order's value is always text."""
-    if isinstance(value, list):
+    if isinstance(value, list) and name not in ("items", "feeders"):
         return ",".join(value)
-    if isinstance(value, dict) or (name == "value" and not isinstance(value, str)):
+    if isinstance(value, dict | list) or (name == "value" and not isinstance(value, str)):
         return msgspec.json.encode(value).decode()
     return value
 

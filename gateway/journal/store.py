@@ -28,6 +28,7 @@ CREATE TABLE records (
     subject TEXT NOT NULL,
     body TEXT NOT NULL
 );
+CREATE INDEX commands ON records (id) WHERE kind = 'command';
 CREATE TABLE state (key TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
 """
 
@@ -112,6 +113,12 @@ def meta(db: sqlite3.Connection, key: str) -> str:
 
 def state(db: sqlite3.Connection) -> dict[str, Any]:
     return {key: msgspec.json.decode(body) for key, body in db.execute("SELECT * FROM state")}
+
+
+def command_ids(db: sqlite3.Connection, limit: int) -> list[str]:
+    """Of the latest commands, oldest first."""
+    query = "SELECT subject FROM records WHERE kind = 'command' ORDER BY id DESC LIMIT ?"
+    return [subject for (subject,) in db.execute(query, (limit,))][::-1]
 
 
 def records_after(db: sqlite3.Connection, id_: int, limit: int) -> list[Record]:

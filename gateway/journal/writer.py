@@ -40,6 +40,7 @@ class Journal:
             self._lock.close()
             raise
         self.kept = store.state(self._db)  # as it was at the start
+        self._waiters: list[asyncio.Future[bool]] = []
         self.on_change: Callable[[bool, str], None] = lambda well, reason: None
         self._rows: list[_Row] = []
         self._state: dict[str, object] = {}
@@ -72,6 +73,22 @@ class Journal:
         self._waiting.set()
         self._urgent.set()
 
+    def command_ids(self, limit: int) -> list[str]:
+        """Ask before anything is recorded: after that the connection is the writing thread's."""
+        return store.command_ids(self._db, limit)
+
+    async def flush(self, timeout_s: float) -> bool:
+        """Whether all that was recorded or kept until now is on the disk."""
+        self._waiters.append(waiter := asyncio.get_running_loop().create_future())
+        self._waiting.set()
+        self._urgent.set()
+        try:
+            async with asyncio.timeout(timeout_s):
+                return bool(await waiter)
+        except TimeoutError:
+            self._waiters = [other for other in self._waiters if not other.done()]
+            return False
+
     async def run(self) -> None:
         """Write until `close` has been called and nothing is left."""
         try:
@@ -96,7 +113,9 @@ class Journal:
 
     async def _commit(self) -> bool:
         rows, state, self._state = self._rows[:BATCH], self._state, {}
+        waiters: list[asyncio.Future[bool]] = []
         if len(rows) == len(self._rows) and not self._closing:
+            waiters, self._waiters = self._waiters, []
             self._waiting.clear()
             self._urgent.clear()
         try:
@@ -105,8 +124,10 @@ class Journal:
             self._state = state | self._state
             self._waiting.set()
             self.on_change(False, str(error))
+            _tell(waiters, False)
             return False
         del self._rows[: len(rows)]
+        _tell(waiters, not self._dropped)
         if self._dropped and len(self._rows) < BATCH:
             dropped, self._dropped = self._dropped, 0
             self.record("loss", "journal", {"records": dropped})
@@ -125,3 +146,9 @@ class Journal:
                     self._db.execute(
                         "REPLACE INTO state VALUES (?, ?)", (key, _encode(value).decode())
                     )
+
+
+def _tell(waiters: "list[asyncio.Future[bool]]", durable: bool) -> None:
+    for waiter in waiters:
+        if not waiter.done():
+            waiter.set_result(durable)

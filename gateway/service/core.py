@@ -11,6 +11,7 @@ from gateway.service.image import Image
 from gateway.service.outputs import Outputs
 from logic_traccion.decisions import Decision, Order
 from logic_traccion.engine import Engine
+from logic_traccion.plans import Command, Plan
 from mappings.samples import Sample
 
 HEAD_START_S = 0.002  # orders get to the wire before their consequences are written and published
@@ -56,6 +57,18 @@ class Core:
         try:
             self._act([], functools.partial(self._outputs.link, device, connected, reason))
             self._act(self._engine.link(device, connected, _now()))
+        except Exception as error:
+            self._fail(error)
+
+    def execute(self, command: Command) -> Plan:
+        plan, decisions = self._engine.execute(command, _now())
+        self._act(decisions)
+        return plan
+
+    def guarded(self, work: Callable[[], None]) -> None:
+        """For work that a library calls, and whose error the library would swallow."""
+        try:
+            work()
         except Exception as error:
             self._fail(error)
 

@@ -21,27 +21,35 @@ class Dispatcher:
         on_delivery: Callable[[Order, str | None], None],  # None: the device took it
     ) -> None:
         self._site, self._links, self._tasks, self._on_delivery = site, links, tasks, on_delivery
-        self._latest: dict[str, Order] = {}  # by point
+        self._under_way: dict[str, asyncio.Task[None]] = {}  # by point
 
     def send(self, order: Order) -> None:
         if self._site.about.mode != "control":
             raise RuntimeError(f"G6: an order was to be sent in {self._site.about.mode} mode")
-        self._latest[order.point] = order
-        self._tasks.create_task(self._deliver(order))
+        if earlier := self._under_way.get(order.point):
+            earlier.cancel()  # a closing that is selected, or still queued, must not follow a cut
+        self._under_way[order.point] = self._tasks.create_task(self._deliver(order))
 
     async def _deliver(self, order: Order) -> None:
-        """Every order is restrictive, so it is tried until G5 gives up or another replaces it."""
+        """A restrictive order is tried until G5 gives it up. Any other goes once, or not at all."""
         point = self._site.points[order.point]
-        give_up = time.monotonic() + self._site.rules.feedback_ms / 1000 - RETRY_S
+        link, patience = self._links[point.device], self._site.rules.feedback_ms / 1000
+        give_up = time.monotonic() + patience - RETRY_S
         while True:
             try:
-                await self._links[point.device].write(point, order.value)
+                if order.once:
+                    await link.write_once(point, order.value, 0.9 * patience)
+                else:
+                    await link.write(point, order.value)
             except OrderError as error:
-                if isinstance(error, NotDelivered) and time.monotonic() < give_up:
+                if (
+                    not order.once
+                    and isinstance(error, NotDelivered)
+                    and time.monotonic() < give_up
+                ):
                     await asyncio.sleep(RETRY_S)
-                    if self._latest[order.point] is order:
-                        continue
+                    continue
                 self._on_delivery(order, str(error))
-                return
-            self._on_delivery(order, None)
+            else:
+                self._on_delivery(order, None)
             return

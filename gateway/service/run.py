@@ -3,6 +3,7 @@
 import asyncio
 import functools
 import gc
+import signal
 import uuid
 from collections.abc import Awaitable, Callable
 from importlib.metadata import version
@@ -12,6 +13,7 @@ import msgspec
 
 import protocols
 from gateway.bus.publisher import Publisher
+from gateway.commands.desk import Desk
 from gateway.helpers import module_command, supervise
 from gateway.journal.writer import Journal
 from gateway.service.core import Core
@@ -77,9 +79,14 @@ async def _start(
     links: dict[str, Link] = {}
     image = Image(site.points, engine.inputs)
     publisher = Publisher(site, boot, lambda: all(link.settled for link in links.values()))
-    outputs = Outputs(site, image, journal, publisher)
+    outputs = Outputs(site, image, journal, publisher, tasks)
     dispatcher = Dispatcher(site, links, tasks, lambda order, error: core.on_delivery(order, error))
     core = Core(engine, image, outputs, dispatcher)
+    desk = Desk(site, engine, core.execute, outputs.board, journal, publisher.reply, tasks)
+    outputs.on_result = desk.on_result
+    publisher.commands.subscriptions[f"{site.id}/commands"] = lambda message: core.guarded(
+        lambda: desk.on_message(bytes(message.payload), message.retain)
+    )
     journal.on_change = functools.partial(outputs.health, "journal_failed")
     publisher.safety.on_change = functools.partial(outputs.health, "broker_lost")
 
@@ -94,6 +101,7 @@ async def _start(
         await broker
     core.start()
     tasks.create_task(core.run())
+    tasks.create_task(desk.run())
     for link in links.values():
         tasks.create_task(_vital(link.run()))
     tasks.create_task(_vital(publisher.run()))
@@ -126,5 +134,9 @@ def _start_broker(site: Site, tasks: asyncio.TaskGroup) -> "asyncio.Future[None]
         )
         started.set_exception(Unusable(f"The embedded broker did not start: {reason}.", remedy))
 
-    tasks.create_task(supervise(module_command("gateway.bus.broker", site.broker.listen), on_state))
+    tasks.create_task(
+        supervise(
+            module_command("gateway.bus.broker", site.broker.listen), on_state, signal.SIGTERM
+        )
+    )
     return started

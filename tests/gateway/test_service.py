@@ -15,7 +15,7 @@ from simulator.copies import free_port
 from tests.support.bus import Bus
 from tests.support.iec104_device import FLOAT, SINGLE, Iec104Device
 from tests.support.line import journal
-from tests.support.servers import Gateway, Mosquitto, pasarela
+from tests.support.servers import Gateway, Mosquitto, listening, pasarela
 from tests.support.sites import load, write_site
 from tests.support.waiting import until, wait_for
 
@@ -170,3 +170,14 @@ def test_a_stranger_on_the_embedded_brokers_port_is_a_clear_refusal(tmp_path):
         and "[broker] listen" in result.stderr
         and "Traceback" not in result.stderr
     )
+
+
+def test_the_embedded_broker_ends_with_a_killed_gateway_and_sends_its_will_first(tmp_path):
+    port = free_port()
+    devices, broker = {"d": NOWHERE | {"port": free_port()}}, {"listen": f"127.0.0.1:{port}"}
+    site = write_site(tmp_path, devices, POINTS, HEADER, broker=broker)
+    with Gateway(site, tmp_path / "data") as gateway, Bus(port, "t") as bus:
+        bus.wait("status", online=True)
+        gateway.kill()
+        bus.wait("status", online=False)
+        wait_for(lambda: not listening(port))

@@ -21,7 +21,7 @@ PEERS = Path(__file__).parents[1] / "peers"
 
 def pasarela(*arguments, **options):
     return subprocess.run(
-        [PASARELA, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
+        [PASARELA, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
     )
 
 

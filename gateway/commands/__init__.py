@@ -1,0 +1,1 @@
+"""Signed commands: checking them, running them, and sending them."""

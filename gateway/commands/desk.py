@@ -1,0 +1,193 @@
+"""Takes a command from its signature to its last reply."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+
+import msgspec
+
+from gateway.alarms.board import Board
+from gateway.commands import words
+from gateway.commands.confirmations import Confirmations
+from gateway.commands.gate import Allowance, Gate
+from gateway.commands.words import Fault
+from gateway.journal.writer import Journal
+from logic_traccion.commands import ACTIONS
+from logic_traccion.decisions import Result
+from logic_traccion.engine import Engine
+from logic_traccion.plans import Command, Does, Effect, Plan
+from logic_traccion.refusals import Reason, Refusal
+from mappings.samples import now_ms
+from mappings.site import Site
+from pasarela_bus import Reply
+from pasarela_bus.messages import ReplyStatus
+
+DURABLE_S = 2.0  # for the disk, before a permissive command is refused
+COURTESY_S = 0.1  # for the disk, before a restrictive command is answered all the same
+SUMMARY_S = 10.0
+ACKNOWLEDGE = "alarm.acknowledge"
+_ACKNOWLEDGERS = ("maintainer", "dispatcher", "controller", "supervisor")
+
+
+class Desk:
+    def __init__(
+        self,
+        site: Site,
+        engine: Engine,
+        execute: Callable[[Command], Plan],
+        board: Board,
+        journal: Journal,
+        send: Callable[[str, Reply], None],
+        tasks: asyncio.TaskGroup,
+    ) -> None:
+        self._site, self._engine, self._execute, self._board = site, engine, execute, board
+        self._journal, self._send, self._tasks = journal, send, tasks
+        self._gate = Gate(site, journal, self._turn_away)
+        self._allowances = {user: Allowance(300, 10) for user in site.users}
+        self._confirmations = Confirmations()
+        self._running: dict[str, asyncio.Future[Result]] = {}
+        self._waiting: dict[str, Command] = {}  # for the disk
+
+    def on_message(self, payload: bytes, retained: bool) -> None:
+        if not (claims := self._gate.admit(payload, retained)):
+            return
+        args = dict(claims.args or {})
+        preview = args.pop("preview", False)
+        role = self._site.users[claims.sub].role
+        command = Command(claims.jti, claims.sub, role, claims.action, claims.target, args)
+        if not self._allowances[command.user].spend() and not (
+            preview is False and self._cuts_anew(command)
+        ):
+            self._gate.turn_away(command.user, command.id, Fault.TOO_FAST)
+            return
+        body = msgspec.to_builtins(claims)
+        self._journal.record("command", body.pop("jti"), body)
+
+        high_integrity = self._engine.is_high_integrity(command)
+        if not isinstance(preview, bool):  # a "true" in quotes must not run the real thing
+            self._reply(command, "refused", [Refusal("G4", Reason.MALFORMED, '{"preview": true}')])
+        elif preview or (high_integrity and claims.confirm is None):
+            plan = self._plan(command)
+            status: ReplyStatus = "refused" if plan.refusals else "done" if preview else "confirm"
+            token = self._confirmations.offer(command) if status == "confirm" else None
+            self._reply(command, status, plan.refusals, plan.effects, token, preview)
+        elif not high_integrity:
+            self._start(command, durable_first=command.action in ("permit.issue", "point.write"))
+        elif confirmed := self._confirmations.redeem(command, str(claims.confirm)):
+            self._start(confirmed, durable_first=True)
+        else:
+            self._reply(command, "refused", [words.refusal(Fault.BAD_TOKEN)])
+
+    def on_result(self, result: Result) -> None:
+        if (future := self._running.pop(result.command, None)) and not future.done():
+            future.set_result(result)
+
+    async def run(self) -> None:
+        """Past their allowance, rejected commands are only counted."""
+        while True:
+            await asyncio.sleep(SUMMARY_S)
+            count, self._gate.unrecorded = self._gate.unrecorded, 0
+            if count:
+                self._journal.record("rejected", "", {"why": "flood", "count": count})
+            self._board.set(f"{self._site.id}.commands_rejected", bool(count), {})
+
+    def _plan(self, command: Command) -> Plan:
+        if command.action != ACKNOWLEDGE:
+            return self._engine.plan(command)
+        refusals = []
+        if command.role not in _ACKNOWLEDGERS:
+            refusals.append(Refusal("G4", Reason.ROLE, command.role))
+        if not self._board.knows(command.target):
+            refusals.append(Refusal("G4", Reason.UNKNOWN_TARGET, command.target))
+        return Plan(refusals, [Effect(Does.ACKNOWLEDGE, command.target)])
+
+    def _start(self, command: Command, durable_first: bool) -> None:
+        """A restrictive act is done first and recorded after; a permissive one the other way."""
+        if not durable_first:
+            self._run(command, COURTESY_S)
+        elif (plan := self._plan(command)).refusals:
+            self._reply(command, "refused", plan.refusals)
+        else:
+            self._waiting[command.id] = command
+            self._tasks.create_task(self._run_when_durable(command))
+
+    async def _run_when_durable(self, command: Command) -> None:
+        durable = await self._journal.flush(DURABLE_S)
+        if not self._waiting.pop(command.id, None):
+            self._reply(command, "refused", [Refusal("G4", Reason.OVERTAKEN, command.target)])
+        elif durable:
+            self._run(command, DURABLE_S)
+        else:
+            self._reply(command, "refused", [words.refusal(Fault.NOT_DURABLE)])
+
+    def _run(self, command: Command, patience_s: float) -> None:
+        self._running[command.id] = result = asyncio.get_running_loop().create_future()
+        if command.action != ACKNOWLEDGE:
+            plan = self._execute(command)
+        elif not (plan := self._plan(command)).refusals:
+            self._board.acknowledge(command.target)
+            self.on_result(Result(command.id))
+        if plan.refusals:
+            del self._running[command.id]
+            self._reply(command, "refused", plan.refusals)
+            return
+        # An opening that comes while a closing waits for the disk is the later word.
+        opened = {command.target, *(e.subject for e in plan.effects if e.does == Does.OPEN)}
+        if command.action in ("switch.open", "section.isolate"):
+            self._waiting = {
+                id_: other
+                for id_, other in self._waiting.items()
+                if other.action not in ("switch.close", "section.restore")
+                or other.target not in opened
+            }
+        self._tasks.create_task(self._answer(command, plan, result, patience_s))
+
+    async def _answer(
+        self, command: Command, plan: Plan, result: "asyncio.Future[Result]", patience_s: float
+    ) -> None:
+        """What a user has been told should outlive a crash, so replies wait for the journal."""
+        if not result.done():
+            await self._journal.flush(COURTESY_S)
+            self._reply(command, "accepted", effects=plan.effects)
+        reasons = list((await result).reasons)
+        if not await self._journal.flush(patience_s) and command.action == "permit.issue":
+            reasons.append(words.refusal(Fault.PERMIT_NOT_DURABLE, command.target))
+        self._reply(command, "failed" if reasons else "done", reasons, plan.effects)
+
+    def _cuts_anew(self, command: Command) -> bool:
+        """However fast a user sends, a cut that would cut something is never turned away."""
+        if command.action not in ACTIONS:
+            return False
+        plan, cut = self._engine.plan(command), self._engine.line.cut
+        return not plan.refusals and any(
+            effect.does == Does.CUT and not cut[effect.subject] for effect in plan.effects
+        )
+
+    def _reply(
+        self,
+        command: Command,
+        status: ReplyStatus,
+        reasons: Iterable[Refusal] = (),
+        effects: Iterable[Effect] = (),
+        token: str | None = None,
+        preview: bool = False,
+    ) -> None:
+        language = self._site.about.language
+        reply = Reply(
+            ts=now_ms(),
+            id=command.id,
+            status=status,
+            reasons=tuple(words.reason(refusal, language) for refusal in reasons),
+            effects=tuple(words.effect(effect, language) for effect in effects),
+            token=token,
+            preview=preview,
+        )
+        why = [f"{reason.rule} {reason.code} {reason.subject}" for reason in reply.reasons]
+        body = {"user": command.user, "action": command.action, "target": command.target}
+        self._journal.record(
+            "reply", command.id, body | {"status": status, "reasons": why, "preview": preview}
+        )
+        self._send(command.user, reply)
+
+    def _turn_away(self, user: str, id_: str, fault: Fault, subject: str) -> None:
+        reason = words.reason(words.refusal(fault, subject), self._site.about.language)
+        self._send(user, Reply(ts=now_ms(), id=id_, status="refused", reasons=(reason,)))

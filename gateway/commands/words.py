@@ -1,0 +1,147 @@
+"""Reasons and effects as an operator reads them: Spanish, then English."""
+
+from enum import StrEnum, auto
+from typing import cast
+
+import pasarela_bus as bus
+from logic_traccion.plans import Does, Effect
+from logic_traccion.refusals import Reason, Refusal
+from mappings.site import Language
+
+
+class Fault(StrEnum):
+    """What stops a command before, or apart from, the logic."""
+
+    BAD_CLAIMS = auto()
+    OTHER_SITE = auto()
+    RETAINED = auto()
+    STALE = auto()
+    REPEATED = auto()
+    TOO_FAST = auto()
+    BAD_TOKEN = auto()
+    NOT_DURABLE = auto()
+    PERMIT_NOT_DURABLE = auto()
+
+
+_RULES = {Fault.BAD_TOKEN: "G4", Fault.NOT_DURABLE: "G3", Fault.PERMIT_NOT_DURABLE: "T13"}
+
+# fmt: off
+REASONS: dict[str, tuple[str, str]] = {
+    Fault.BAD_CLAIMS: ("El mando está mal formado: {}.", "The command is malformed: {}."),
+    Fault.OTHER_SITE: ("El mando es para otro sitio.", "The command is for another site."),
+    Fault.RETAINED: ("El mando se publicó como retenido.", "The command was published retained."),
+    Fault.STALE: (
+        "La hora del mando difiere en {}. Revise el reloj y envíelo de nuevo.",
+        "The command's time is off by {}. Check the clock, and send it again."),
+    Fault.REPEATED: ("Este identificador ya se usó.", "This id has been used already."),
+    Fault.TOO_FAST: ("Demasiados mandos. Espere un momento.", "Too many commands. Wait a moment."),
+    Fault.BAD_TOKEN: (
+        "La confirmación venció, ya se usó o es de otro mando. Empiece de nuevo.",
+        "The confirmation has expired, was used, or is for another command. Start again."),
+    Fault.NOT_DURABLE: (
+        "No se pudo registrar el mando en el diario, y no se ejecutó.",
+        "The command could not be recorded in the journal, and was not run."),
+    Fault.PERMIT_NOT_DURABLE: (
+        "El permiso en {} no se pudo registrar y NO se concede. Devuélvalo antes de energizar.",
+        "The permit on {} could not be recorded and is NOT granted. Release it before energising."),
+    Reason.UNKNOWN_ACTION: ("No existe la acción {}.", "There is no action {}."),
+    Reason.UNKNOWN_TARGET: ("Esta acción no se aplica a {}.", "This action does not apply to {}."),
+    Reason.MALFORMED: ("Argumentos mal formados. Use {}.", "Malformed arguments. Use {}."),
+    Reason.ROLE: ("El rol {} no puede dar este mando.", "The role {} may not give this command."),
+    Reason.MODE: ("La pasarela está en modo {}.", "The gateway is in {} mode."),
+    Reason.NOT_ORDERABLE: ("{} no tiene telemando.", "{} cannot be ordered."),
+    Reason.LINK_DOWN: ("No hay comunicación con {}.", "There is no communication with {}."),
+    Reason.BUSY: ("Hay otra orden en curso en {}.", "Another order is under way at {}."),
+    Reason.OVERTAKEN: (
+        "Una orden posterior sobre {} tuvo prioridad.", "A later order on {} took its place."),
+    Reason.NO_FEEDBACK: (
+        "{} no informó a tiempo el estado ordenado.",
+        "{} did not report the ordered state in time."),
+    Reason.SHADOW: (
+        "Modo sombra: no se envió ninguna orden a {}.", "Shadow mode: no order was sent to {}."),
+    Reason.CUT: ("La zona {} tiene un corte sin rearmar.", "Zone {} has a latched cut."),
+    Reason.NO_CZ: ("La zona {} no tiene CZ.", "Zone {} has no CZ."),
+    Reason.ACTIVE: ("{} sigue activo.", "{} is still active."),
+    Reason.UNREADABLE: ("No se puede leer {}.", "{} cannot be read."),
+    Reason.OUT_OF_SERVICE: ("{} está fuera de servicio.", "{} is out of service."),
+    Reason.UNDER_CUFS: ("La zona {} está en CUFS.", "Zone {} is under CUFS."),
+    Reason.TRAIN: ("El tren {} está en la zona.", "Train {} is in the zone."),
+    Reason.NO_TEST_OUTPUT: (
+        "La zona {} no tiene salida de prueba.", "Zone {} has no test output."),
+    Reason.NOTHING_TO_TEST: (
+        "La zona {} no tiene alimentadores cerrados.", "Zone {} has no closed feeder."),
+    Reason.TOO_SLOW: ("El lazo no abrió {} a tiempo.", "The loop did not open {} in time."),
+    Reason.POSITION_UNKNOWN: (
+        "No se conoce la posición de {}.", "The position of {} is not known."),
+    Reason.MUST_STAY_OPEN: (
+        "Una protección mantiene abierto {}.", "A protection is holding {} open."),
+    Reason.NOT_OPEN: ("No consta que {} esté abierto.", "{} is not known to be open."),
+    Reason.EARTHED: (
+        "{} está cerrado a tierra, o podría estarlo.", "{} is closed to earth, or may be."),
+    Reason.SHORT_CIRCUIT: (
+        "{} tiene un cortocircuito sin rearmar.", "{} has a latched short circuit."),
+    Reason.NOT_DEAD: ("No consta que {} esté sin tensión.", "{} is not known to be dead."),
+    Reason.NOT_LIVE: ("No consta que {} tenga tensión.", "{} is not known to be live."),
+    Reason.NOT_ISOLATED: ("{} no se aisló desde la pasarela.", "The gateway has not isolated {}."),
+    Reason.PERMIT: ("Hay un permiso de acceso a vías en {}.", "A track permit stands on {}."),
+    Reason.HOLDS_PERMIT: ("Ya tiene un permiso en {}.", "You hold a permit on {} already."),
+    Reason.NOT_HOLDER: (
+        "Ese permiso en {} no existe o no es suyo; un supervisor debe indicar holder.",
+        "That permit on {} does not exist or is not yours; a supervisor must name its holder."),
+    Reason.NEEDS_REASON: (
+        "Para anular el permiso de {} indique un motivo en reason.",
+        "To override the permit of {}, give a reason."),
+    Reason.VOLTAGE: (
+        "{} tiene un permiso y no consta que esté sin tensión.",
+        "{} is under a permit, and is not known to be dead."),
+    Reason.EXISTS: ("{} ya existe. Use otro identificador.", "{} exists already. Use another id."),
+    Reason.TOO_MANY: ("Ya hay {} restricciones.", "There are {} restrictions already."),
+    Reason.RESERVED: (
+        "{} pertenece al esquema de la línea, y solo se opera con sus mandos.",
+        "{} belongs to the line layout, and is operated only by its own commands."),
+}
+
+EFFECTS: dict[str, tuple[str, str]] = {
+    Does.OPEN: ("Abre {}.", "Opens {}."),
+    Does.CLOSE: ("Cierra {}.", "Closes {}."),
+    Does.ENERGISE: ("ENERGIZA {}.", "ENERGISES {}."),
+    Does.DE_ENERGISE: ("Deja sin tensión {}.", "Takes power from {}."),
+    Does.EARTH: ("Pone a tierra {}.", "Earths {}."),
+    Does.UNEARTH: ("Retira la tierra de {}.", "Removes the earth from {}."),
+    Does.CUT: ("Corta la zona {} y retira su CZ.", "Cuts zone {}, and withdraws its CZ."),
+    Does.RESET: ("Rearma {}; no cierra nada.", "Resets {}; it closes nothing."),
+    Does.GIVE_CZ: ("Da CZ a la zona {}; no cierra nada.", "Gives zone {} CZ; it closes nothing."),
+    Does.CUFS_ON: (
+        "Pone la zona {} en CUFS: solo la pasarela podrá cortarla.",
+        "Puts zone {} under CUFS: only the gateway can then cut it."),
+    Does.CUFS_OFF: ("Vuelve a poner en servicio el lazo de {}.", "Puts the loop of {} back."),
+    Does.TRIP_LOOP: ("Dispara el lazo de la zona {}.", "Trips the loop of zone {}."),
+    Does.HOLD: ("Pone DBO en {}.", "Puts DBO on {}."),
+    Does.RELEASE: ("Retira el DBO de {}.", "Releases the DBO of {}."),
+    Does.ISSUE_PERMIT: ("Concede un permiso en {}.", "Grants a permit on {}."),
+    Does.END_PERMIT: ("Cancela el permiso de {}.", "Ends the permit of {}."),
+    Does.RESTRICT: ("Pone la restricción {}.", "Sets restriction {}."),
+    Does.LIFT: ("Retira la restricción {}.", "Lifts restriction {}."),
+    Does.INHIBIT: (
+        "Pone {} fuera de servicio: dejará de proteger.",
+        "Takes {} out of service: it will protect nothing."),
+    Does.RESTORE_INPUT: ("Vuelve a poner {} en servicio.", "Puts {} back in service."),
+    Does.WRITE: ("Escribe {}.", "Writes {}."),
+    Does.LOCATE: ("Anota la posición del tren {}.", "Notes where train {} is."),
+    Does.ACKNOWLEDGE: ("Reconoce la alarma {}.", "Acknowledges alarm {}."),
+}
+# fmt: on
+
+
+def refusal(fault: Fault, subject: str = "") -> Refusal:
+    return Refusal(_RULES.get(fault, "A8"), cast(Reason, fault), subject)
+
+
+def reason(refused: Refusal, language: Language) -> bus.Reason:
+    text = REASONS[refused.reason][language == "en"].format(refused.subject)
+    return bus.Reason(refused.rule, text, refused.reason.value, refused.subject)
+
+
+def effect(done: Effect, language: Language) -> bus.Effect:
+    text = EFFECTS[done.does][language == "en"].format(done.subject)
+    return bus.Effect(text, done.does.value, done.subject)
