@@ -1,9 +1,12 @@
 """Rewrites the parts of docs/ that come from the code. A test checks that they are current."""
 
+import json
 import re
 from pathlib import Path
 
 from gateway.alarms.catalogue import KINDS
+from gateway.verify.invariants import INVARIANTS
+from scripts import asyncapi
 
 DOCS = Path(__file__).parents[1] / "docs"
 _GENERATED = re.compile(r"(?<=<!-- generated -->\n).*?(?=<!-- end -->)", re.DOTALL)
@@ -23,10 +26,15 @@ def alarm_table(language: str) -> str:
 
 
 def pages() -> dict[Path, str]:
-    return {
-        DOCS / name: _GENERATED.sub(alarm_table(language), (DOCS / name).read_text())
-        for name, language in (("operator.md", "en"), ("operador.md", "es"))
+    parts = {
+        "operator.md": alarm_table("en"),
+        "operador.md": alarm_table("es"),
+        "verify.md": "".join(f"- {text}\n" for text in INVARIANTS.values()),
     }
+    found = {
+        DOCS / name: _GENERATED.sub(part, (DOCS / name).read_text()) for name, part in parts.items()
+    }
+    return found | {DOCS / "asyncapi.json": json.dumps(asyncapi.document(), indent=1) + "\n"}
 
 
 if __name__ == "__main__":

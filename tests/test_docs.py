@@ -1,7 +1,10 @@
+import re
+
 import msgspec
 import pytest
 
 import protocols
+from gateway.cli.command import NAMES
 from mappings.loader import SETTINGS, THINGS
 from mappings.site import About
 from scripts.generate_docs import DOCS, pages
@@ -18,3 +21,28 @@ def test_the_generated_parts_are_current():
 def test_every_key_of_the_site_file_is_in_its_reference(table):
     page = (DOCS / "site.md").read_text()
     assert [f.name for f in msgspec.structs.fields(TABLES[table]) if f"`{f.name}" not in page] == []
+
+
+def test_every_rule_has_a_row_whose_code_and_tests_name_it():
+    rows = re.findall(
+        r"^\| (\w+) \|[^|]+\|[^|]+\| (`.+`) \| (`.+`) \|$", (DOCS / "rules.md").read_text(), re.M
+    )
+    assert {id_ for id_, *_ in rows} >= {
+        *(f"G{n}" for n in range(1, 7)),
+        *(f"T{n}" for n in range(1, 18)),
+    }
+    for id_, code, tests in rows:
+        sources = [
+            (DOCS.parent / "logic_traccion" / name).read_text()
+            for name in re.findall("`(.+?)`", code)
+        ]
+        assert any(re.search(rf"\b{id_}\b", source) for source in sources), id_
+        for name in re.findall("`(.+?)`", tests):
+            assert f"def test_{id_.lower()}_" in (DOCS.parent / "tests/logic" / name).read_text(), (
+                id_,
+                name,
+            )
+
+
+def test_every_action_is_documented():
+    assert [name for name in NAMES if f"`{name}`" not in (DOCS / "commands.md").read_text()] == []
