@@ -12,7 +12,7 @@ from logic_traccion.refusals import Reason, Refusal
 _FORM = '{"pk": 1200 | null, "unauthorised": true | false}'
 
 
-class _Report(msgspec.Struct, forbid_unknown_fields=True):
+class _Report(msgspec.Struct):
     pk: float | msgspec.UnsetType | None = msgspec.UNSET  # None: it has left the line
     section: str | None = None  # in place of the PK, off the main line
     unauthorised: bool = False
@@ -22,9 +22,15 @@ def report(line: Line, command: Command) -> Plan:
     if not re.fullmatch(r"[0-9]{1,3}", command.target):
         return Plan([Refusal("T5", Reason.UNKNOWN_TARGET, command.target)])
     train = str(int(command.target))
+    args = {
+        name.replace("unauthorized", "unauthorised"): value for name, value in command.args.items()
+    }
     try:
-        said = msgspec.convert(command.args, _Report)
-    except msgspec.ValidationError:
+        said = msgspec.convert(args, _Report)
+    except (msgspec.ValidationError, OverflowError):
+        return Plan([Refusal("T5", Reason.MALFORMED, _FORM)])
+    # A misspelt report must not pass for a harmless one, and no stray field may block a cut.
+    if not said.unauthorised and args.keys() - set(_Report.__struct_fields__):
         return Plan([Refusal("T5", Reason.MALFORMED, _FORM)])
     if said.section is not None:
         sections = [said.section] if said.section in line.site.sections else []

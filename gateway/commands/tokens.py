@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import jwt
 import msgspec
@@ -17,6 +17,8 @@ from mappings.site import Site
 MAX_BYTES = 4096
 _Word = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f]{1,200}\Z")]
 
+_Plain: TypeAlias = bool | int | float | str | None
+
 
 class Claims(msgspec.Struct, frozen=True, omit_defaults=True):
     jti: _Word
@@ -25,7 +27,7 @@ class Claims(msgspec.Struct, frozen=True, omit_defaults=True):
     iat: float
     action: _Word
     target: _Word
-    args: dict[str, Any] | None = None
+    args: dict[str, _Plain | list[_Plain]] | None = None  # flat, so nothing can nest too deep
     confirm: str | None = None
 
 
@@ -67,8 +69,10 @@ class Verifier:
             raise NotSigned("bad_signature") from None
         try:
             claims = msgspec.convert(said, Claims)
-        except msgspec.ValidationError as error:
-            return Signed(user, str(said.get("jti", ""))[:200], str(error))
+        except (msgspec.ValidationError, OverflowError) as error:
+            return Signed(
+                user, id_[:200] if isinstance(id_ := said.get("jti"), str) else "", str(error)
+            )
         return Signed(user, claims.jti, claims)
 
 

@@ -203,7 +203,7 @@ class Invariants:
             died = [
                 s
                 for s in sorted(beside)
-                if s in truth.had_power and truth.said[SectionState, s].state == "dead"
+                if s in truth.seen_live and truth.said[SectionState, s].state == "dead"
             ]
             if (
                 died

@@ -99,8 +99,8 @@ def cause_and_effect(site: Site) -> Table:
 def incompatibilities(site: Site) -> Table:
     """With every hazard present at once, a refusal lists all that forbids a closing (G4)."""
     kept: dict[str, object] = {f"cut/{zone}": ["x"] for zone in site.zones}
-    for section in site.sections:
-        kept |= {f"permits/{section}": ["x"], f"short_circuit/{section}": True}
+    for name, section in site.sections.items():
+        kept |= {f"permits/{name}": ["x"], f"short_circuit/{name}": bool(section.short_circuit)}
     rows = []
     engine = Engine(in_control(site))
     for id_, switch in site.switches.items():

@@ -38,6 +38,7 @@ class Truth:
     permits: set[tuple[str, str]] = field(default_factory=set)  # section, holder
     inhibited: set[str] = field(default_factory=set)
     had_power: set[str] = field(default_factory=set)  # since the gateway started
+    seen_live: set[str] = field(default_factory=set)  # the same, of what it was told
     running: dict[str, Command] = field(default_factory=dict)
 
     # What it has said.

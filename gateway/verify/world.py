@@ -214,6 +214,7 @@ class World:
             truth.had_power,
         ):
             volatile.clear()
+        truth.seen_live.clear()
         self._to_do = []
         engine.start(json.loads(json.dumps(truth.kept)))
         self._take(engine.tick(engine.line.now))
@@ -300,6 +301,8 @@ class World:
             truth.told[point] = value
             if value is not None:
                 truth.last_good[point] = value
+                if point in self._section_at and truth.heard(point):
+                    truth.seen_live.add(self._section_at[point])
                 if value != FAULT and point not in truth.inhibited:
                     truth.hidden.discard(self._switch_at.get(point, ""))
         self._draw_conclusions()

@@ -43,6 +43,8 @@ def test_a8_only_a_signed_fresh_command_for_this_site_runs(tmp_path, request, br
             ("stale", {"iat": int(time.time()) - 60}),
             ("stale", {"iat": int(time.time()) + 60}),
             ("bad_claims", {"args": [1]}),
+            ("bad_claims", {"args": {"nested": json.loads("[" * 500 + "]" * 500)}}),
+            ("bad_claims", {"iat": 10**400}),
             ("malformed", {"args": {"preview": "true"}}),
         ):
             assert code(line.step("zone.cut", "A", **wrong)) == ("refused", [fault])
@@ -51,8 +53,8 @@ def test_a8_only_a_signed_fresh_command_for_this_site_runs(tmp_path, request, br
         assert code(wait_for(lambda: line.replies(id_))[0]) == ("refused", ["retained"])
         assert code(line.step("zone.cut", "A", "viewer")) == ("refused", ["role"])
 
-        assert len([topic for topic, *_ in line.bus.history if topic.startswith("replies/")]) == 7
-        wait_for(lambda: len(line.journal("rejected")) == len(unsigned) + 5)
+        assert len([topic for topic, *_ in line.bus.history if topic.startswith("replies/")]) == 9
+        wait_for(lambda: len(line.journal("rejected")) == len(unsigned) + 7)
         assert (line.bus["zones/A"]["cut"], line.journal("order")) == (False, [])
         line.do("zone.cut", "A", "maintainer")
 

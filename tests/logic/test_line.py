@@ -1,6 +1,8 @@
 """Faults, restrictions, services, roles and plain writes."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from logic_traccion.commands import ACTIONS
 from logic_traccion.decisions import Restriction, Restrictions, Services
@@ -159,3 +161,51 @@ def test_t10_a_plain_write_reaches_no_address_of_the_layout_under_another_name(t
         switches=switches,
     )
     assert reserved_points(load(folder)) == {"breaker", "whole_word", "feedback", "same_device"}
+
+
+PLAIN = (
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.sampled_from([10**400, 1e308, 20, "S1", "open"])
+    | st.text(max_size=3)
+)
+ARGS = st.dictionaries(
+    st.sampled_from(["pk", "kmh", "value", "holder", "reason", "section", "unauthorised"]),
+    PLAIN | st.lists(PLAIN, max_size=3),
+)
+EXAMPLE = load("example")
+TARGETS = [
+    "example",
+    "A",
+    "B",
+    "S1",
+    "P23",
+    "DV1",
+    "CC2",
+    "ITP",
+    "EST",
+    "BUS1",
+    "earth",
+    "7",
+    "A.cz",
+    "S1.volts",
+    "C1.level",
+    "é",
+]
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(list(ACTIONS)), st.sampled_from(TARGETS), ARGS),
+        min_size=20,
+        max_size=20,
+    )
+)
+def test_g4_any_command_is_refused_or_comes_to_an_end(commands):
+    rig = Rig(EXAMPLE)
+    accepted = [
+        rig.commands for action, target, args in commands if not rig.give(action, target, **args)
+    ]
+    rig.run(20_000)
+    assert [number for number in accepted if rig.result(number) is None] == []

@@ -186,3 +186,9 @@ def test_t14_it_is_refused_under_cufs_or_with_a_train_in_the_zone():
     assert rig.give("zone.test_cu", "Z2") == {"T14 under_cufs Z2", "T14 train 12"}
     rig.do("zone.cufs_off", "Z2").do("train.report", "12", pk=4000).do("zone.test_cu", "Z2")
     assert Rig().give("zone.test_cu", "A") == {"T14 no_test_output A"}
+
+
+def test_t5_a_misspelt_report_is_refused_and_a_stray_field_blocks_no_cut():
+    rig = Rig()
+    assert "malformed" in rig.give("train.report", "7", pk=100, unautorised=True).pop()
+    assert rig.do("train.report", "7", pk=100, unauthorized=True, track=1).zone("A").cut

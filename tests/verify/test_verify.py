@@ -39,9 +39,10 @@ def test_the_example_is_sound_and_its_tables_come_from_the_logic(tmp_path):
     assert effects["zone.cut B"] == {"ITP": "X", "DV3": "X"}
     closings = rows(out / "incompatibilities.csv")
     assert closings["IAT12"] == {
-        "Cut in": "A", "No CZ in": "A", "Earth by": "CC2", "Permit on": "P23 S2", "Short circuit on": "P23 S2",
+        "Cut in": "A", "No CZ in": "A", "Earth by": "CC2", "Permit on": "P23 S2",
     }  # fmt: skip
     assert (closings["CC2"], closings["ITP"]["Not live"]) == ({"Not dead": "S2"}, "S2 S3")
+    assert closings["DV1"]["Short circuit on"] == "S1"
     assert "&lt;b&gt;Línea" in (out / "incompatibilities.html").read_text()
 
 
