@@ -3,6 +3,8 @@
 import asyncio
 import json
 import logging
+import shlex
+import shutil
 import signal
 import sys
 from collections.abc import Awaitable, Callable, Sequence
@@ -52,6 +54,14 @@ def refuse_if_any(problems: Sequence[Problem]) -> None:
     if problems:
         print(*problems, count(len(problems), "problem") + ".", sep="\n", file=sys.stderr)
         raise typer.Exit(1)
+
+
+def program() -> str:
+    """How to call us from another terminal: after `make demo` we are not on the PATH."""
+    script = Path(sys.executable).with_name("pasarela")
+    return (
+        shlex.quote(str(script)) if script.exists() and not shutil.which("pasarela") else "pasarela"
+    )
 
 
 def count(number: int, thing: str) -> str:

@@ -10,7 +10,15 @@ from typing import Annotated
 import msgspec
 import typer
 
-from gateway.cli.common import SiteName, count, load, refuse_if_any, run_until_stopped, site_folder
+from gateway.cli.common import (
+    SiteName,
+    count,
+    load,
+    program,
+    refuse_if_any,
+    run_until_stopped,
+    site_folder,
+)
 from simulator import control, faults
 from simulator.behaviours import read_behaviours
 from simulator.copies import write_copy
@@ -49,7 +57,7 @@ def simulate(
                 print(
                     f"Simulating {site.id}: {count(len(site.devices), 'device')}, "
                     f"{count(len(site.points), 'point')}.\n"
-                    f"  pasarela run {quoted}\n  pasarela inject {quoted} {example}",
+                    f"  {program()} run {quoted}\n  {program()} inject {quoted} {example}",
                     flush=True,
                 )
                 await stop.wait()

@@ -12,7 +12,7 @@ from typing import Any
 
 from rich.console import Console
 
-from gateway.cli.common import count, load
+from gateway.cli.common import count, load, program
 from gateway.commands.users import add_user
 from gateway.demo import story
 from gateway.demo.influxd import influxd_command
@@ -76,14 +76,16 @@ async def _show(
     console.print(
         "\nIt keeps running until you press Ctrl-C. From another terminal, try:", style="bold"
     )
-    console.print(f"  pasarela watch {where}")
+    console.print(f"  {program()} watch {where}")
     if site.stops:
-        console.print(f"  pasarela inject {where} press {next(iter(site.stops))}")
-    console.print(f"  pasarela inject {where} freeze {next(iter(site.devices))}")
+        console.print(f"  {program()} inject {where} press {next(iter(site.stops))}")
+    console.print(f"  {program()} inject {where} freeze {next(iter(site.devices))}")
     if way_back:
         console.print("To take the zone back to service:", style="bold")
         key = shlex.quote(str(folder / f"{USER}.key"))
-        console.print(f'  order() {{ pasarela command {where} --user {USER} --key {key} "$@"; }}')
+        console.print(
+            f'  order() {{ {program()} command {where} --user {USER} --key {key} "$@"; }}'
+        )
         console.print("  " + "; ".join(f"order {step}" for step in way_back))
     while not (ended := [name for name, process in running.items() if process.poll() is not None]):
         await asyncio.sleep(0.5)
