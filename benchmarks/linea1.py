@@ -1,4 +1,4 @@
-"""Line 1's start, memory, CPU at rest, and time from a stop to the open orders.
+"""Line 1's start, memory, CPU at rest, and time from a stop to its orders, and time to verify.
 
     make bench
 
@@ -26,8 +26,8 @@ from simulator.copies import write_copy
 from simulator.faults import inject
 from simulator.serving import Simulator
 from tests.support.bus import Bus
-from tests.support.servers import Gateway, Influxd, Mosquitto
-from tests.support.sites import load
+from tests.support.servers import Gateway, Influxd, Mosquitto, pasarela
+from tests.support.sites import SITES, load
 from tests.support.waiting import until
 
 STARTS, REST_S = 5, 30
@@ -109,6 +109,12 @@ async def measure(folder: Path, broker: Mosquitto, influxd: Influxd) -> dict[str
     return found
 
 
+def verify(site: Path | str, out: Path) -> float:
+    began = time.perf_counter()
+    pasarela("verify", site, "--out", out, check=True)
+    return time.perf_counter() - began
+
+
 def main() -> int:
     random.seed(1)
     quiet_logs(verbose=False)
@@ -119,6 +125,8 @@ def main() -> int:
         Influxd(Path(scratch)) as influxd,
     ):
         found = asyncio.run(measure(Path(scratch), broker, influxd))
+        for key, site in (("verify", "linea1"), ("verify small", SITES / "example")):
+            found[key] = [verify(site, Path(scratch)) for _ in range(3)]
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| measure | runs | median | worst | limit | worst / limit |\n" + "| --- " * 6 + "|")
     missed = False
@@ -129,6 +137,8 @@ def main() -> int:
         ("loop orders", "CU loop on IEC 104 to the last open order, ms", B1_MS),
         ("ruptor orders", "stop on Modbus, polled every 100 ms, to the last open order, ms", B1_MS),
         ("ruptor dead", "the same stop to `dead` on the bus, ms", None),
+        ("verify", "`verify linea1`, s", 60),
+        ("verify small", "`verify` of the example site, s", 5),
         ("feed memory", "InfluxDB feed's memory, MiB", None),
         ("feed rest", "InfluxDB feed's CPU at rest, % of a core", None),
     ):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from logic_traccion import stretches
 from logic_traccion.line import Line
-from logic_traccion.orders import ask_for, reasons_not_to_order
+from logic_traccion.orders import ask_for, keep_open, reasons_not_to_order
 from logic_traccion.plans import Command, Does, Job, Plan, Want, effects
 from logic_traccion.refusals import Reason, Refusal
 from logic_traccion.sections import is_fed, is_isolated
@@ -107,7 +107,12 @@ def open_by_command(line: Line, command: Command) -> Plan:
         if not line.site.points[switch.position].orderable:
             refusals.append(Refusal("G5", Reason.NOT_ORDERABLE, id_))
         does += effects(Does.DE_ENERGISE, would_lose_power(line, [id_]))
-    return Plan(refusals, does, lambda: Job((ask_for(line, want, "G4", command.user, once=is_cc),)))
+
+    def act() -> Job:
+        keep_open(line, [id_], id_)
+        return Job((ask_for(line, want, "G4", command.user, once=is_cc),))
+
+    return Plan(refusals, does, act)
 
 
 def would_gain_power(line: Line, closed: Collection[str]) -> list[str]:

@@ -87,6 +87,11 @@ def plan(line: Line, command: Command) -> Plan:
         return Plan([*first, Refusal("G4", Reason.UNKNOWN_TARGET, command.target)])
     made = action.plan(line, command)
     made.refusals[:0] = first
+    made.basis = tuple(
+        (subject, line.restrictive_acts[subject]) for subject in (command.target, *made.undoes)
+    )
+    if command.basis not in (None, made.basis):
+        made.refusals.append(Refusal("G4", Reason.OVERTAKEN, command.target))
     return made
 
 

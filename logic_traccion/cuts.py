@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from logic_traccion import stretches
 from logic_traccion.decisions import Causes, Result
-from logic_traccion.line import Line, joined
-from logic_traccion.orders import insist
+from logic_traccion.line import ALL, Line, joined
+from logic_traccion.orders import end_job, insist
 from logic_traccion.plans import Command, Does, Effect, Job, Plan, Want, effects
 from logic_traccion.refusals import Reason, Refusal
-from logic_traccion.sections import has_voltage
+from logic_traccion.sections import LOW, has_voltage, is_isolated
 from mappings.samples import OPEN
 
 
@@ -16,6 +16,10 @@ def latch_cut(line: Line, zone: str, cause: str) -> None:
     """T5: CZ is withdrawn, and the cut latches."""
     line.cut[zone] = joined([line.cut[zone], [cause]])
     line.cz[zone] = False
+    line.restrict(zone)
+    for job in line.jobs.values.get(ALL, ()):  # not as a read, or each job would wake every stop
+        if job.then_reset == zone:
+            end_job(line, job, Refusal("G4", Reason.OVERTAKEN, zone))
 
 
 def cut_on_stop(line: Line, stop: str) -> None:
@@ -57,6 +61,7 @@ def cut_by_command(line: Line, command: Command) -> Plan:
     def act() -> Job:
         for station in line.site.stations:
             line.dbo[station] = joined([line.dbo[station], [command.user]])
+        line.restrict(*line.site.stations)
         return cut_zones(line, zones, command.user)
 
     return Plan((), [*effects_of_cut(line, zones), Effect(Does.HOLD, line.site.id)], act)
@@ -132,10 +137,20 @@ def withdraw_cz(line: Line, zone: str) -> None:
 def reset_zone(line: Line, command: Command) -> Plan:
     """G3: it lifts the latch and T5's holds. It gives no CZ, and lifts no DBO."""
 
-    def act() -> None:
-        line.cut[command.target] = ()
+    zone = command.target
+    return Plan(
+        _causes_not_gone(line, zone), [Effect(Does.RESET, zone)], lambda: Job(then_reset=zone)
+    )
 
-    return Plan(_causes_not_gone(line, command.target), [Effect(Does.RESET, command.target)], act)
+
+def is_carried_out(line: Line, zone: str) -> bool:
+    """T7 works only while the cut is latched, so a reset must not come before the power is off."""
+    if not line.cut[zone] or line.site.about.mode != "control":
+        return True
+    return all(
+        is_isolated(line, section) or line.voltage[section][:2] == (LOW, True)
+        for section in line.network.sections_of[zone]
+    )
 
 
 def _causes_not_gone(line: Line, zone: str) -> Iterator[Refusal]:

@@ -46,10 +46,14 @@ class Engine:
     def orphans(self) -> list[str]:
         """The restored latches and permits of things that the site does not have."""
         line, sections = self.line, self.line.site.sections
-        return [
+        opened = (
+            switch for switches in line.isolation.values.values() for switch in switches or ()
+        )
+        return [f"an isolation by {id_}" for id_ in opened if id_ not in line.network.feeders] + [
             f"{what} {id_}"
             for what, table, known in (
                 ("a cut of zone", line.cut, line.site.zones),
+                ("a DBO at", line.dbo, line.site.stations),
                 ("a permit on", line.permits, sections),
                 ("a short circuit on", line.shorted, sections),
                 ("a broken guide bar on", line.bar_broken, sections),

@@ -5,8 +5,8 @@ from logic_traccion.closing import (
     would_gain_power,
     would_lose_power,
 )
-from logic_traccion.line import ALL, Line, joined
-from logic_traccion.orders import ask_for, end_job
+from logic_traccion.line import Line, joined
+from logic_traccion.orders import ask_for, keep_open
 from logic_traccion.plans import Command, Does, Job, Plan, Want, effects
 from logic_traccion.refusals import Reason, Refusal
 from mappings.samples import CLOSED, OPEN
@@ -22,11 +22,11 @@ def isolate(line: Line, command: Command) -> Plan:
     to_open = [s for s in (*boundary, *beyond) if not line.known_open(s) and line.can_order(s)]
 
     def act() -> Job:
-        for job in line.jobs[ALL]:
-            if set(job.then_close) & {*boundary, *beyond}:
-                end_job(line, job, Refusal("G4", Reason.OVERTAKEN, section))
+        keep_open(line, [*boundary, *beyond], section)
         wants = [Want(id_, switches[id_].position, OPEN) for id_ in to_open]
-        line.isolation[section] = joined([line.isolation[section] or (), to_open])
+        # One that was last seen open may be meant to stay so: restoring must not close it.
+        were_closed = (id_ for id_ in to_open if line.last_good(switches[id_].position) == CLOSED)
+        line.isolation[section] = joined([line.isolation[section] or (), were_closed])
         return Job(tuple(ask_for(line, w, "T12", command.user, once=False) for w in wants), section)
 
     return Plan(
@@ -39,8 +39,7 @@ def isolate(line: Line, command: Command) -> Plan:
 def forget_what_is_closed(line: Line, section: str) -> None:
     """Once a switch has closed again, whoever opens it next has reasons of their own."""
     if (opened := line.isolation[section]) is not None:
-        known = (switch for switch in opened if switch in line.site.switches)
-        left = tuple(s for s in known if line.position(s) != CLOSED or line.opening(s))
+        left = tuple(s for s in opened if line.position(s) != CLOSED or line.opening(s))
         line.isolation[section] = None if not left and line.fed[section] else left
 
 
@@ -73,7 +72,7 @@ def restore(line: Line, command: Command) -> Plan:
         line.isolation[section] = tuple(steps) or None
         return Job(then_close=tuple(steps))
 
-    return Plan(refusals, effects(Does.CLOSE, steps) + effects(Does.ENERGISE, gaining), act)
+    return Plan(refusals, effects(Does.CLOSE, steps) + effects(Does.ENERGISE, gaining), act, steps)
 
 
 def _passes_once_fed(refusal: Refusal, gaining: list[str]) -> bool:

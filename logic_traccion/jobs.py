@@ -3,6 +3,7 @@
 import itertools
 
 from logic_traccion.closing import reasons_not_to_close
+from logic_traccion.cuts import is_carried_out
 from logic_traccion.line import ALL, Line
 from logic_traccion.orders import ask_for, end_job, holds
 from logic_traccion.plans import Command, Job, Want
@@ -26,7 +27,9 @@ def follow_jobs(line: Line) -> None:
 def _follow(line: Line, job: Job) -> None:
     late = line.expired[job.timer]
     if unmet := [want.subject for want in job.wants if not holds(line, want.point, want.value)]:
-        if line.site.about.mode != "control":
+        if line.site.about.mode == "monitor":
+            end_job(line, job, Refusal("G6", Reason.MODE, "monitor"))
+        elif line.site.about.mode == "shadow":
             end_job(line, job, *(Refusal("G6", Reason.SHADOW, subject) for subject in unmet))
         elif late:
             end_job(line, job, *(Refusal("G5", Reason.NO_FEEDBACK, subject) for subject in unmet))
@@ -35,6 +38,12 @@ def _follow(line: Line, job: Job) -> None:
     elif job.then_dead and line.power[job.then_dead] != "dead":
         if late:
             end_job(line, job, Refusal("T12", Reason.NOT_DEAD, job.then_dead))
+    elif job.then_reset:
+        if is_carried_out(line, job.then_reset):
+            line.cut[job.then_reset] = ()
+            end_job(line, job)
+        elif late:
+            end_job(line, job, Refusal("T7", Reason.NOT_CARRIED_OUT, job.then_reset))
     elif job.then_close:
         switch = job.then_close[0]
         reasons = list(dict.fromkeys(reasons_not_to_close(line, switch)))

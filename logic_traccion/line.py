@@ -1,6 +1,7 @@
 """How the line stands: every fact that the rules read and set."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -29,6 +30,7 @@ class Line:
         self.now = 0.0  # milliseconds, on a clock that is never stepped
         self.deadlines: dict[str, float] = {}
         self.acts: list[Decision] = []  # what is given out each time, not only when it changes
+        self.restrictive_acts: Counter[str] = Counter()  # by subject; no rule reads it
         self.tables: list[Facts[Any]] = []
 
         def facts(default: V) -> Facts[V]:
@@ -122,6 +124,10 @@ class Line:
     def blame(self, point: str, owner: str) -> str:
         """The cause to name when a point does not say what it should."""
         return self.site.points[point].device if self.unheard(point) else owner
+
+    def restrict(self, *subjects: str) -> None:
+        """G4: a restrictive act voids any permissive command on its subject that came before it."""
+        self.restrictive_acts.update(subjects)
 
     def start_timer(self, timer: str, ms: float) -> None:
         self.deadlines[timer] = self.now + ms

@@ -1,6 +1,6 @@
 """How an order is given and followed: G2, G5 and G6."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from logic_traccion.decisions import Causes, Order, Outcome, Result
 from logic_traccion.line import ALL, Line
@@ -103,6 +103,14 @@ def ask_for(line: Line, want: Want, rule: str, user: str, once: bool) -> Want:
     elif line.awaited[want.point] != want.value:
         order(line, want, rule, (user,), once)
     return want
+
+
+def keep_open(line: Line, switches: Collection[str], subject: str) -> None:
+    """G4: an opening ends every closing of these switches that has yet to be ordered."""
+    line.restrict(*switches)
+    for job in line.jobs[ALL]:
+        if any(switch in switches for switch in job.then_close):
+            end_job(line, job, Refusal("G4", Reason.OVERTAKEN, subject))
 
 
 def end_job(line: Line, job: Job, *reasons: Refusal) -> None:

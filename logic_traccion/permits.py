@@ -28,6 +28,7 @@ def issue(line: Line, command: Command) -> Plan:
 
     def act() -> None:
         line.permits[section] += (command.user,)
+        line.restrict(f"{section} {command.user}")
 
     return Plan(
         reasons_not_to_issue(line, section, command.user), [Effect(Does.ISSUE_PERMIT, section)], act
@@ -49,7 +50,9 @@ def release(line: Line, command: Command) -> Plan:
     def act() -> None:
         line.permits[section] = tuple(other for other in holders if other != holder)
 
-    return Plan(refusals, [Effect(Does.END_PERMIT, f"{holder}, {section}")], act)
+    return Plan(
+        refusals, [Effect(Does.END_PERMIT, f"{holder}, {section}")], act, [f"{section} {holder}"]
+    )
 
 
 def guard_permit(line: Line, section: str) -> None:

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from enum import StrEnum, auto
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from logic_traccion.refusals import Refusal
 from mappings.samples import Value
+
+# What a permissive command would undo, each with how many restrictive acts it has had.
+Basis: TypeAlias = tuple[tuple[str, int], ...]
 
 
 class Command(NamedTuple):
@@ -15,6 +18,7 @@ class Command(NamedTuple):
     action: str
     target: str
     args: Mapping[str, object] = {}
+    basis: Basis | None = None  # of the plan that its first step showed
 
 
 class Does(StrEnum):
@@ -37,6 +41,7 @@ class Does(StrEnum):
     RESTRICT = auto()
     LIFT = auto()
     INHIBIT = auto()
+    IGNORE_ACTIVE = auto()
     RESTORE_INPUT = auto()
     WRITE = auto()
     LOCATE = auto()
@@ -62,6 +67,7 @@ class Job(NamedTuple):
     wants: tuple[Want, ...] = ()
     then_dead: str | None = None  # T12: a section that must then be dead
     then_close: tuple[str, ...] = ()  # T12: the switches to close next, in turn
+    then_reset: str | None = None  # G3: a zone to reset once its cut has been carried out
     on_failure: tuple[str, str] | None = None  # a kept fact to turn off again
     # Set when it starts.
     command: str = ""
@@ -84,10 +90,13 @@ class Plan:
         refusals: Iterable[Refusal] = (),
         effects: Iterable[Effect] = (),
         act: Callable[[], Job | LoopTest | None] = lambda: None,
+        undoes: Iterable[str] = (),
     ) -> None:
         self.refusals = list(dict.fromkeys(refusals))
         self.effects = list(dict.fromkeys(effects))
         self.act = act
+        self.undoes = list(undoes)  # beside its target
+        self.basis: Basis = ()
 
 
 def effects(does: Does, subjects: Iterable[str]) -> list[Effect]:

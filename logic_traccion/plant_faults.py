@@ -12,6 +12,7 @@ def latch_section_faults(line: Line, section: str) -> None:
     for kind, latch in (("short_circuit", line.shorted), ("broken_guide_bar", line.bar_broken)):
         if line.good(getattr(points, kind)):
             latch[section] = True
+            line.restrict(section)
         line.alarm(section, kind, latch[section])
 
 

@@ -20,6 +20,7 @@ class Reason(StrEnum):
     SHADOW = auto()
     # Zones and inputs.
     CUT = auto()
+    NOT_CARRIED_OUT = auto()
     NO_CZ = auto()
     ACTIVE = auto()
     UNREADABLE = auto()

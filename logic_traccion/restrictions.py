@@ -59,6 +59,7 @@ def set_restriction(line: Line, command: Command) -> Plan:
 
     def act() -> None:
         start, end = sorted(arguments.pk)
+        line.restrict(id_)
         line.restrictions[ALL] += ((id_, start, end, int(arguments.kmh), command.user),)
 
     return Plan(refusals, [Effect(Does.RESTRICT, id_)], act)

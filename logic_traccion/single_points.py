@@ -21,7 +21,8 @@ def inhibit(line: Line, command: Command) -> Plan:
             line.readings[point] = Reading(reported=True)
         line.out_of_service[point] = (command.user,)
 
-    return Plan(refusals, [Effect(Does.INHIBIT, point)], act)
+    active = [Effect(Does.IGNORE_ACTIVE, point)] * (line.good(point) is True)
+    return Plan(refusals, [Effect(Does.INHIBIT, point), *active], act)
 
 
 def restore(line: Line, command: Command) -> Plan:

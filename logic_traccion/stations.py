@@ -41,9 +41,12 @@ def set_dbo(line: Line, command: Command) -> Plan:
     stations = list(line.site.stations) if scope == "line" else [command.target]
 
     def act() -> None:
+        line.restrict(*stations * (verb == "hold"))
         for station in stations:
             line.dbo[station] = (
                 joined([line.dbo[station], [command.user]]) if verb == "hold" else ()
             )
 
-    return Plan((), [Effect(Does.HOLD if verb == "hold" else Does.RELEASE, command.target)], act)
+    return Plan(
+        (), [Effect(Does.HOLD if verb == "hold" else Does.RELEASE, command.target)], act, stations
+    )

@@ -9,6 +9,7 @@ from logic_traccion.line import Line, joined
 from logic_traccion.plans import Command, Does, Effect, Job, Plan
 from logic_traccion.refusals import Reason, Refusal
 
+OVERRUN_M = 1000
 _FORM = '{"pk": 1200 | null, "unauthorised": true | false}'
 
 
@@ -19,7 +20,7 @@ class _Report(msgspec.Struct):
 
 
 def report(line: Line, command: Command) -> Plan:
-    if not re.fullmatch(r"[0-9]{1,3}", command.target):
+    if not re.fullmatch(r"[0-9]{1,6}", command.target):
         return Plan([Refusal("T5", Reason.UNKNOWN_TARGET, command.target)])
     train = str(int(command.target))
     args = {
@@ -32,14 +33,11 @@ def report(line: Line, command: Command) -> Plan:
     # A misspelt report must not pass for a harmless one, and no stray field may block a cut.
     if not said.unauthorised and args.keys() - set(_Report.__struct_fields__):
         return Plan([Refusal("T5", Reason.MALFORMED, _FORM)])
-    if said.section is not None:
-        sections = [said.section] if said.section in line.site.sections else []
-    else:
-        sections = line.site.sections_at(said.pk) if isinstance(said.pk, float) else []
-    zones = list(joined(line.network.zones_at[section] for section in sections))
-    if said.section is None and said.pk is msgspec.UNSET:
+    zones = _where(line, said)
+    left_the_line = said.section is None and said.pk is None
+    if not zones and (said.unauthorised or (said.section is None and said.pk is msgspec.UNSET)):
         zones = [zone for zone in line.site.zones if train in line.trains[zone]]
-    if not zones and (said.unauthorised or said.section is not None or said.pk is not None):
+    if not zones and (said.unauthorised or not left_the_line):
         return Plan([Refusal("T5", Reason.MALFORMED, _FORM)])
 
     def act() -> Job | None:
@@ -52,3 +50,16 @@ def report(line: Line, command: Command) -> Plan:
     return Plan(
         (), [Effect(Does.LOCATE, train), *(effects_of_cut(line, zones) * said.unauthorised)], act
     )
+
+
+def _where(line: Line, said: _Report) -> list[str]:
+    if said.section is not None:
+        return line.network.zones_at.get(said.section, [])
+    if not isinstance(pk := said.pk, float):
+        return []
+    spans = {id_: line.site.sections[id_].pk for id_ in line.network.main_line}
+    beyond = {id_: max(start - pk, pk - end, 0) for id_, (start, end) in spans.items()}
+    # A train that overruns the end of the line is still in its last zone.
+    least = min(beyond.values(), default=0)
+    nearest = (id_ for id_ in beyond if beyond[id_] == least <= OVERRUN_M)
+    return list(joined(line.network.zones_at[id_] for id_ in nearest))

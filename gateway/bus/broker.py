@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from typing import Any
 
 import uvloop
@@ -15,11 +16,19 @@ from amqtt.session import Session
 from gateway.helpers import tell
 from mappings.fields import split_address
 
-LAST_WORD_S = 0.25  # for the will of a gateway that was killed to reach its subscribers
+LAST_WORD_S = 2.0  # at most, for the will of a gateway that was killed to reach its subscribers
 
 
 class _Broker(Broker):  # type: ignore[misc]
     """amqtt 0.12.1 with its faults mended. Each has a test."""
+
+    def has_more_to_say(self) -> bool:
+        sessions = (session for session, _ in self._sessions.values())
+        will_is_due = any(
+            s.client_id.endswith("-safety") and s.transitions.is_connected() for s in sessions
+        )
+        sending = not self._broadcast_queue.empty() or not all(t.done() for t in self._tasks_queue)
+        return will_is_due or sending
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
@@ -80,7 +89,10 @@ async def _serve(listen: str) -> None:
     ending = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, ending.set)
     await ending.wait()
-    await asyncio.sleep(LAST_WORD_S)
+    deadline = time.monotonic() + LAST_WORD_S
+    while broker.has_more_to_say() and time.monotonic() < deadline:
+        await asyncio.sleep(0.02)
+    await asyncio.sleep(0.02)  # a message may be between the queue and its task
     os._exit(0)  # amqtt's own shutdown waits for every client
 
 

@@ -45,7 +45,6 @@ class Desk:
         self._allowances = {user: Allowance(300, 10) for user in site.users}
         self._confirmations = Confirmations()
         self._running: dict[str, asyncio.Future[Result]] = {}
-        self._waiting: dict[str, Command] = {}  # for the disk
 
     def on_message(self, payload: bytes, retained: bool) -> None:
         if not (claims := self._gate.admit(payload, retained)):
@@ -68,7 +67,8 @@ class Desk:
         elif preview or (high_integrity and claims.confirm is None):
             plan = self._plan(command)
             status: ReplyStatus = "refused" if plan.refusals else "done" if preview else "confirm"
-            token = self._confirmations.offer(command) if status == "confirm" else None
+            shown = command._replace(basis=plan.basis)
+            token = self._confirmations.offer(shown) if status == "confirm" else None
             self._reply(command, status, plan.refusals, plan.effects, token, preview)
         elif not high_integrity:
             self._start(command, durable_first=command.action in ("permit.issue", "point.write"))
@@ -107,14 +107,10 @@ class Desk:
         elif (plan := self._plan(command)).refusals:
             self._reply(command, "refused", plan.refusals)
         else:
-            self._waiting[command.id] = command
             self._tasks.create_task(self._run_when_durable(command))
 
     async def _run_when_durable(self, command: Command) -> None:
-        durable = await self._journal.flush(DURABLE_S)
-        if not self._waiting.pop(command.id, None):
-            self._reply(command, "refused", [Refusal("G4", Reason.OVERTAKEN, command.target)])
-        elif durable:
+        if await self._journal.flush(DURABLE_S):
             self._run(command, DURABLE_S)
         else:
             self._reply(command, "refused", [words.refusal(Fault.NOT_DURABLE)])
@@ -130,15 +126,6 @@ class Desk:
             del self._running[command.id]
             self._reply(command, "refused", plan.refusals)
             return
-        # An opening that comes while a closing waits for the disk is the later word.
-        opened = {command.target, *(e.subject for e in plan.effects if e.does == Does.OPEN)}
-        if command.action in ("switch.open", "section.isolate"):
-            self._waiting = {
-                id_: other
-                for id_, other in self._waiting.items()
-                if other.action not in ("switch.close", "section.restore")
-                or other.target not in opened
-            }
         self._tasks.create_task(self._answer(command, plan, result, patience_s))
 
     async def _answer(

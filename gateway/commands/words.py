@@ -53,13 +53,17 @@ REASONS: dict[str, tuple[str, str]] = {
     Reason.LINK_DOWN: ("No hay comunicación con {}.", "There is no communication with {}."),
     Reason.BUSY: ("Hay otra orden en curso en {}.", "Another order is under way at {}."),
     Reason.OVERTAKEN: (
-        "Una orden posterior sobre {} tuvo prioridad.", "A later order on {} took its place."),
+        "Un corte u otra orden posterior sobre {} tuvo prioridad.",
+        "A later cut or order on {} took its place."),
     Reason.NO_FEEDBACK: (
         "{} no informó a tiempo el estado ordenado.",
         "{} did not report the ordered state in time."),
     Reason.SHADOW: (
         "Modo sombra: no se envió ninguna orden a {}.", "Shadow mode: no order was sent to {}."),
     Reason.CUT: ("La zona {} tiene un corte sin rearmar.", "Zone {} has a latched cut."),
+    Reason.NOT_CARRIED_OUT: (
+        "No consta que el corte de {} se haya cumplido, y sigue vigente.",
+        "The cut of {} is not known to have taken the power off, and it stands."),
     Reason.NO_CZ: ("La zona {} no tiene CZ.", "Zone {} has no CZ."),
     Reason.ACTIVE: ("{} sigue activo.", "{} is still active."),
     Reason.UNREADABLE: ("No se puede leer {}.", "{} cannot be read."),
@@ -125,6 +129,7 @@ EFFECTS: dict[str, tuple[str, str]] = {
     Does.INHIBIT: (
         "Pone {} fuera de servicio: dejará de proteger.",
         "Takes {} out of service: it will protect nothing."),
+    Does.IGNORE_ACTIVE: ("ATENCIÓN: {} está activo ahora.", "WARNING: {} is active now."),
     Does.RESTORE_INPUT: ("Vuelve a poner {} en servicio.", "Puts {} back in service."),
     Does.WRITE: ("Escribe {}.", "Writes {}."),
     Does.LOCATE: ("Anota la posición del tren {}.", "Notes where train {} is."),

@@ -134,11 +134,11 @@ def _around(geography: Geography, zone: str, effort: float) -> Iterator[Campaign
         "failures",
         zone,
         "a cut, with any one switch stuck, slow or unreadable, or one link down; "
-        "then nothing, a restart, or its feeders closed by hand",
+        "then nothing, a restart, a reset, or its feeders closed by hand",
         [
             [NOTHING, *faults, *having("down")],
             [*stops, (Event("zone.cut", zone),)],
-            [NOTHING, (RESTART,), reclosed],
+            [NOTHING, (RESTART,), (Event("reset", zone),), reclosed],
             [(SETTLE, *links_back, SETTLE)],
         ],
         EXHAUST,

@@ -171,6 +171,12 @@ class Invariants:
         )
         if not_open := [switch for switch in opened if switch in truth.closed]:
             raise Broken("honesty", f"{action} {target} is called done with {not_open[0]} closed.")
+        if action == "reset" and target in truth.cut:
+            fed = self.could_be_fed(truth.closed)
+            if live := [
+                s for s in self._map.sections[target] if s in fed and not self._reads_low(truth, s)
+            ]:
+                raise Broken("stops", f"The cut of {target} is reset with {live[0]} still fed.")
         if action == "switch.close" and target not in truth.closed:
             raise Broken("honesty", f"The closing of {target} is called done, and it is open.")
         if action == "section.isolate" and truth.said[SectionState, target].state != "dead":

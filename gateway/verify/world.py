@@ -180,7 +180,6 @@ class World:
             zones = self.map.zones_around(section) if action == "train.report" else {target}
             truth.cut |= set(self.site.zones) if action == "line.cut" else zones
         elif action == "reset":
-            truth.cut.discard(target)
             truth.shorted.discard(target)
         elif action == "zone.authorize":
             truth.cz.add(target)
@@ -345,6 +344,9 @@ class World:
                 command = truth.running.pop(decision.command)
                 if not decision.reasons:
                     self.invariants.on_done(truth, command)
+                    if command.action == "reset":
+                        truth.cut.discard(command.target)
+                        self._draw_conclusions()
                 elif command.action == "zone.cufs_on":
                     truth.cufs.discard(command.target)
                     self._draw_conclusions()

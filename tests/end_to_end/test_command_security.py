@@ -203,3 +203,15 @@ def test_user_add_makes_a_pair_and_replaces_nothing(tmp_path):
         assert pasarela("user", "add", site, name, "--role", "viewer", "--key", key).returncode == 1
     (site / "keys/night.shift.pub").write_bytes(key.read_bytes())
     assert "is not an Ed25519 public key" in pasarela("check", site).stdout
+
+
+def test_g4_a_cut_wins_over_a_reset_that_was_confirmed_just_before_it(tmp_path, mosquitto):
+    with running_line("example", tmp_path, mosquitto) as line:
+        line.do("zone.cut", "A", "controller")
+        reset = line.sign("reset", "A", confirm=line.step("reset", "A")["token"])
+        cut = line.sign("zone.cut", "A", "controller")
+        for _, token in (reset, cut):
+            line.send(token)
+        for id_, _ in (reset, cut):
+            wait_for(lambda id_=id_: [r for r in line.replies(id_) if r["status"] != "accepted"])
+        assert line.bus["zones/A"]["cut"]

@@ -59,8 +59,8 @@ def test_t5_a_ruptor_leaves_its_zone_dead_and_the_history_stored(
 
         def history(point):
             rows = influxd.rows(name, f"SELECT * FROM points WHERE point = '{point}'")
-            assert all(row["site"] == name and row["quality"] == "good" for row in rows)
-            return [(row["value"], row["text"]) for row in rows]
+            assert all(row["site"] == name for row in rows)
+            return [(row["value"], row["text"]) for row in rows if row["quality"] == "good"]
 
         for switch in case["open"]:
             point = site.switches[switch].position

@@ -7,9 +7,10 @@ import pytest
 from gateway.journal import store, writer
 from gateway.journal.writer import Journal
 from mappings.problems import Unusable
+from simulator.copies import write_copy
 from tests.support.line import journal as records
 from tests.support.servers import pasarela
-from tests.support.sites import SITES
+from tests.support.sites import load
 from tests.support.waiting import until
 
 
@@ -77,5 +78,8 @@ async def test_while_it_cannot_write_samples_are_dropped_first_and_counted(tmp_p
 async def test_a_latch_is_not_lost_to_a_change_of_name(tmp_path):
     async with opened(tmp_path, "example") as journal:
         journal.keep("logic/cut/OLD", ["EST_R1"])
-    result = pasarela("run", SITES / "example", "--data", tmp_path)
+        journal.keep("logic/dbo/GONE", ["u"])
+        journal.keep("logic/isolation/S2", ["CC2"])
+    result = pasarela("run", write_copy(load("example"), tmp_path / "site"), "--data", tmp_path)
     assert result.returncode == 1 and "a cut of zone OLD" in result.stderr
+    assert "a DBO at GONE" in result.stderr and "an isolation by CC2" in result.stderr

@@ -4,6 +4,7 @@ import msgspec
 import pytest
 
 from logic_traccion.decisions import PermitState
+from logic_traccion.plans import Command
 from tests.support.rig import Rig
 from tests.support.sites import load
 
@@ -200,3 +201,51 @@ def test_t13_voltage_under_a_permit_cuts(section, zones):
 def test_t13_lost_data_under_a_permit_is_an_alarm_and_no_cut():
     rig = Rig().do("section.isolate", "S2").do("permit.issue", "S2").lose("seat").run(3000)
     assert (rig.alarms, rig.zone("A").cut) == ({"S2.permit_at_risk"}, False)
+
+
+@pytest.mark.parametrize(
+    ("before", "permissive", "between"),
+    [
+        (["zone.cut A"], "reset A", ["zone.cut A"]),
+        ([], "zone.authorize A", ["zone.cut A", "reset A"]),
+        (["line.hold example"], "line.release example", ["station.hold EST"]),
+        (["line.hold example"], "station.release PON", ["zone.cut A"]),
+        (["switch.open DV1"], "switch.close DV1", ["switch.open DV1"]),
+        (["section.isolate S1"], "section.restore S1", ["switch.open IAT12"]),
+        (
+            ["section.isolate S2", "permit.issue S2"],
+            "permit.release S2",
+            ["permit.release S2", "permit.issue S2"],
+        ),
+    ],
+)
+def test_g4_a_restrictive_act_voids_a_confirmation_that_was_offered_before_it(
+    before, permissive, between
+):
+    def confirmed(steps):
+        rig = Rig()
+        for step in before:
+            rig.do(*step.split())
+        basis = rig.engine.plan(Command("", "u", "supervisor", *permissive.split())).basis
+        for step in steps:
+            rig.do(*step.split())
+        return rig.give(*permissive.split(), basis=basis)
+
+    assert confirmed([]) == set()
+    assert confirmed(between) == {f"G4 overtaken {permissive.split()[1]}"}
+
+
+def test_g4_an_opening_ends_a_restoration_that_would_close_the_switch_next():
+    rig = Rig().do("section.isolate", "S1")
+    rig.give("section.restore", "S1")
+    rig.do("switch.open", "IAT12")
+    assert (rig.result(rig.commands - 1), rig.section("S2").state) == (
+        {"G4 overtaken IAT12"},
+        "dead",
+    )
+
+
+def test_t12_a_switch_that_was_last_seen_open_is_not_closed_by_the_restoration():
+    rig = Rig(IAT12__pos="open", ITP__pos="open").spoil("IAT12.pos")
+    rig.give("section.isolate", "S1")
+    assert rig.mend("IAT12.pos").run().do("section.restore", "S1").effects("close") == ["DV1"]

@@ -84,7 +84,7 @@ def test_t5_an_unauthorised_movement_cuts_the_zone_where_it_is_reported():
         False,
         False,
     )
-    assert "malformed" in rig.give("train.report", "07", pk=99_999, unauthorised=True).pop()
+    assert "malformed" in rig.give("train.report", "08", pk=99_999, unauthorised=True).pop()
 
 
 def test_t9_cz_is_refused_with_every_reason_and_closes_nothing():
@@ -192,3 +192,30 @@ def test_t5_a_misspelt_report_is_refused_and_a_stray_field_blocks_no_cut():
     rig = Rig()
     assert "malformed" in rig.give("train.report", "7", pk=100, unautorised=True).pop()
     assert rig.do("train.report", "7", pk=100, unauthorized=True, track=1).zone("A").cut
+
+
+def test_t5_an_overrun_cuts_the_nearest_zone_and_a_report_with_no_place_the_last_known():
+    assert Rig().do("train.report", "7", pk=5020, unauthorised=True).zone("B").cut
+    rig = Rig().do("train.report", "7", pk=100).do("train.report", "7", pk=None, unauthorised=True)
+    assert (rig.zone("A").cut, rig.zone("B").cut) == (True, False)
+
+
+def test_t7_a_reset_does_not_abandon_a_cut_that_has_not_taken_the_power_off():
+    rig = Rig().lose("seat").press("EST_R1").release("EST_R1")
+    rig.give("reset", "A")
+    assert (rig.run(4000).result(), rig.zone("A").cut) == ({"T7 not_carried_out A"}, True)
+    rig.regain("seat").give("reset", "A")  # the breakers are still on their way
+    assert (rig.result(), rig.zone("A").cut) == (None, True)
+    assert (rig.run().result(), rig.zone("A").cut, rig.section("S1").state) == (
+        set(),
+        False,
+        "dead",
+    )
+    assert not Rig(mode="monitor").press("EST_R1").release("EST_R1").do("reset", "A").zone("A").cut
+
+
+def test_g4_a_stop_that_is_pulled_again_ends_a_reset_that_is_waiting():
+    rig = Rig().press("EST_R1").release("EST_R1")
+    rig.give("reset", "A")
+    rig.press("EST_R1").release("EST_R1").run()
+    assert (rig.result(), rig.zone("A").cut) == ({"G4 overtaken A"}, True)

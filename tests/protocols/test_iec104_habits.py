@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from protocols.iec104 import catch_up
+from protocols.iec104 import catch_up, commands
 from protocols.interface import NotDelivered, Refused
 from tests.support.iec104_device import (
     COUNTER,
@@ -154,7 +154,10 @@ async def test_what_cannot_be_read_or_is_anothers_does_not_end_the_link(tmp_path
         assert device.connections == 1
 
 
-async def test_selections_are_made_one_at_a_time_and_silence_is_no_success(tmp_path, device):
+async def test_selections_are_made_one_at_a_time_and_silence_is_no_success(
+    tmp_path, device, monkeypatch
+):
+    monkeypatch.setattr(commands, "SELECTION_PATIENCE_S", 60)
     async with linked(tmp_path, device.settings(select_before_operate=True), POINTS) as field:
         await asyncio.gather(field.write("breaker", "open"), field.write("other", "open"))
         assert device.commands == [

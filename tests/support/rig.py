@@ -53,10 +53,10 @@ class Rig:
                 if decision.send and self.site.points[decision.point].device not in self.down:
                     self.plant.order(decision.point, decision.value)
 
-    def give(self, action, target, user="u", role="supervisor", **args):
+    def give(self, action, target, user="u", role="supervisor", basis=None, **args):
         """A command, as at its confirmation. Returns its refusals, each "rule reason subject"."""
         self.commands += 1
-        command = Command(str(self.commands), user, role, action, target, args)
+        command = Command(str(self.commands), user, role, action, target, args, basis)
         self.plan, decisions = self.engine.execute(command, self.now)
         self.take(decisions)
         return {" ".join(refusal) for refusal in self.plan.refusals}

@@ -24,6 +24,7 @@ FAULTS = {
     "an unreadable stop cuts": ("cuts", "if line.good(point):\n        latch", "if line.good(point) or line.readings[point][1:] == (False, True):\n        latch", "unbidden"),
     "a cut misses its feeders": ("cuts", "_to_carry_out(line, zone) for zone in bounds", "() for zone in bounds", "stops"),
     "no backup opens": ("cuts", "tuple(line.network.cut_off(inside, stays_closed))", "()", "stops"),
+    "a reset abandons the cut": ("jobs", "if is_carried_out(line, job.then_reset):", "if True:", "stops"),
     "a restart forgets the cut": ("line", 'kept("cut", ())', "facts(())", "latches"),
     "a restart forgets permits": ("line", 'kept("permits", ())', "facts(())", "latches"),
     "a restart forgets a short circuit": ("line", 'kept("short_circuit", False)', "facts(False)", "energising"),
