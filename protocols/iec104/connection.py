@@ -10,8 +10,7 @@ from hat.drivers.iec60870.apci.transport import Transport
 
 from protocols import sockets
 
-# By type: the size of its element. The type before each is the same with no tag.
-_SHORT_TAGGED = {2: 1, 4: 1, 6: 2, 8: 5, 10: 3, 12: 3, 14: 5, 16: 5}
+BURST = 32  # few, so that a stop at the head of one does not wait long for the rest
 
 
 class _Heard(Transport):  # type: ignore[misc]
@@ -25,34 +24,18 @@ class _Heard(Transport):  # type: ignore[misc]
         return apdu
 
 
-class Unreadable(Exception):
-    def __init__(self, asdu: bytes) -> None:
-        super().__init__(f"an ASDU of type {asdu[0]} is damaged or not supported, and was skipped")
-        self.asked_for = len(asdu) > 2 and asdu[2] & 0x3F >= 20  # it answers an interrogation
-
-
-class _Connection(iec104.Connection):  # type: ignore[misc]
-    async def receive(self) -> list[iec104.Msg]:
-        asdu = bytes(await self._conn.receive())
-        try:
-            return list(self._encoder.decode(_without_short_tags(asdu)))
-        except Exception:
-            raise Unreadable(asdu) from None
-
-
-def _without_short_tags(asdu: bytes) -> bytes:
-    """Converters from IEC 101 pass on its types with a 3-byte tag, which names no hour or day."""
-    if (size := _SHORT_TAGGED.get(asdu[0])) is None:
-        return asdu
-    if len(asdu) != 6 + asdu[1] * (size + 6):
-        raise ValueError
-    objects = (asdu[at : at + 3 + size] for at in range(6, len(asdu), size + 6))
-    return bytes([asdu[0] - 1]) + asdu[1:6] + b"".join(objects)
+class Connection(iec104.Connection):  # type: ignore[misc]
+    async def receive_asdus(self) -> list[bytes]:
+        """The next one, with those that wait behind it: a burst then passes the logic once."""
+        asdus = [bytes(await self._conn.receive())]
+        while len(asdus) < BURST and not self._conn._receive_queue.empty():
+            asdus.append(bytes(await self._conn.receive()))
+        return asdus
 
 
 async def connect(
     host: str, port: int, lost_after_s: float, on_frame: Callable[[], None]
-) -> iec104.Connection:
+) -> Connection:
     sock = await sockets.connect(host, port)
     transport = _Heard(await net.connect(net.TcpAddress(None, None), sock=sock))
     transport.on_frame = lambda: None
@@ -67,7 +50,7 @@ async def connect(
         raise
     transport.on_frame = on_frame
     on_frame()
-    return _Connection(
+    return Connection(
         apci.Connection(
             transport,
             always_enabled=True,

@@ -11,10 +11,10 @@ from hat.drivers import iec104
 
 from mappings.points import NUMBERS, Point, Raw
 from mappings.samples import Sample, now_ms
-from protocols.iec104 import codec
+from protocols.iec104 import asdus, codec
 from protocols.iec104.catch_up import CatchUp
 from protocols.iec104.commands import Commands
-from protocols.iec104.connection import Unreadable, connect
+from protocols.iec104.connection import Connection, connect
 from protocols.iec104.device import Settings
 from protocols.iec104.times import to_tag
 from protocols.interface import Context, Driver, NotDelivered, Report
@@ -69,7 +69,7 @@ class _Session:
         device: Settings,
         points: dict[str | int, Point],
         context: Context,
-        connection: iec104.Connection,
+        connection: Connection,
         report: Report,
     ) -> None:
         self._device, self._points = device, points
@@ -88,15 +88,9 @@ class _Session:
 
     async def receive(self) -> None:
         while True:
-            try:
-                messages = await self._connection.receive()
-            except Unreadable as error:  # the link lives on
-                if not self._told_unreadable:
-                    self._told_unreadable = True
-                    log.warning("%s: %s", self._device.endpoint, error)
-                if not error.asked_for:
-                    self._again.set()  # it may have held a change
-                continue
+            messages = [
+                m for asdu in await self._connection.receive_asdus() for m in self._decode(asdu)
+            ]
             received, now = now_ms(), time.monotonic()
             batch = []
             for message in messages:
@@ -109,6 +103,18 @@ class _Session:
             self._report.samples(batch)
             if not self._unheard and not self._unanswered:
                 self._report.all_read()
+
+    def _decode(self, asdu: bytes) -> list[iec104.Msg]:
+        try:
+            return asdus.decode(asdu)
+        except Exception:  # the link lives on
+            if not self._told_unreadable:
+                self._told_unreadable = True
+                text = "%s: an ASDU of type %d is damaged or not supported, and was skipped"
+                log.warning(text, self._device.endpoint, asdu[0])
+            if len(asdu) < 3 or asdu[2] & 0x3F < STATION:
+                self._again.set()  # it answers no interrogation, so it may have held a change
+            return []
 
     def _on_data(self, message: iec104.DataMsg, received: int, now: float) -> Sample | None:
         asked_for = getattr(message.cause, "value", 0) >= STATION

@@ -33,12 +33,11 @@ class Block:
         self.silent = False  # its last read got no answer
         self.answered_at = math.nan  # monotonic; set by whoever reads it
         self.rest_until = 0.0
-        self._data: bytes | None = None
+        self.reply: bytes | None = None  # the last good one
 
-    def changes(self, data: bytes, received: int) -> list[Sample]:
-        old, self._data, self.reported = self._data, data, True
-        if data == old:
-            return []
+    def changes(self, reply: bytes, received: int) -> list[Sample]:
+        old, data = self.reply and self.reply[2:], reply[2:]
+        self.reply, self.reported = reply, True
         found = []
         for table, start, end, point, parts in self.items:
             low = (start - self.start) // 8 if table in BIT_TABLES else 2 * (start - self.start)
@@ -51,7 +50,7 @@ class Block:
         return found
 
     def unreadable(self, quality: Quality, received: int, flag: str) -> list[Sample]:
-        self._data, self.reported = None, True
+        self.reply, self.reported = None, True
         return [item.point.missing(quality, received, flag) for item in self.items]
 
     def split(self) -> list["Block"] | None:

@@ -129,7 +129,8 @@ class Client(Driver):
             return None
         block.answered_at = now
         if not reply[0] & codec.EXCEPTION:
-            report.samples(block.changes(reply[2:], now_ms()))
+            if reply != block.reply:
+                report.samples(block.changes(reply, now_ms()))
         elif reply[1] in _SPLIT_ON and (halves := block.split()):
             for half in halves:
                 half.answered_at = now

@@ -3,8 +3,11 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+from hat.drivers.iec104.encoder import Encoder
+from hypothesis import given
+from hypothesis import strategies as st
 
-from protocols.iec104 import catch_up, commands
+from protocols.iec104 import asdus, catch_up, commands
 from protocols.interface import NotDelivered, Refused
 from tests.support.iec104_device import (
     COUNTER,
@@ -214,3 +217,15 @@ async def test_short_time_tags_are_read_and_each_unreadable_event_is_asked_after
             device.values[3] = (FLOAT, value)
             device.send(asdu(200, SPONTANEOUS, 3, b"?"))
             await field.wait("volts", value=value)
+
+
+@given(
+    data=st.data(), kind=st.sampled_from([1, 3, 11, 13, 30, 31, 35, 36]), count=st.integers(1, 3)
+)
+def test_our_short_cut_decodes_as_hat_does(data, kind, count):
+    size = 3 + {1: 1, 3: 1, 11: 3, 13: 5, 30: 8, 31: 8, 35: 10, 36: 12}[kind]
+    cause = data.draw(st.sampled_from([1, 3, 20, 3 | TEST, 3 | NEGATIVE]))
+    frame = bytes([kind, count, cause]) + data.draw(
+        st.binary(min_size=3 + count * size, max_size=3 + count * size)
+    )
+    assert repr(asdus.decode(frame)) == repr(list(Encoder().decode(frame)))  # NaN equals nothing
