@@ -51,6 +51,12 @@ def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any]) -> Path:
     document["site"]["points"] = [str(site.folder / name) for name in site.about.points]
     for user in document.get("users", {}).values():
         user["public_key"] = str(site.folder / user["public_key"])
+    if target.exists():  # users who were added to an earlier copy keep their keys
+        added = read_toml(target).get("users", {})
+        own = {
+            id_: user for id_, user in added.items() if not Path(user["public_key"]).is_absolute()
+        }
+        document["users"] = own | document.get("users", {})
     ports: dict[Endpoint, int] = {}
     for id_, device in site.devices.items():
         port = ports[device.endpoint] = ports.get(device.endpoint) or free_port()

@@ -198,6 +198,7 @@ def test_user_add_makes_a_pair_and_replaces_nothing(tmp_path):
     assert (site / "site.toml").read_text().startswith(
         before
     ) and key.stat().st_mode & 0o777 == 0o600
+    write_copy(load("example"), site)  # as `simulate --copy` does at each start
     assert "night.shift\tdispatcher" in pasarela("user", "list", site).stdout
     for name in ("night.shift", "S1", "another", "a/b"):
         assert pasarela("user", "add", site, name, "--role", "viewer", "--key", key).returncode == 1
