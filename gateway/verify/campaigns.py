@@ -80,6 +80,8 @@ def alphabet(geography: Geography, zone: str) -> list[Event]:
         *each("line.cut line.hold line.release", [site.id]),
         Event("restriction.set", "R", "A", (("pk", (0, 1)), ("kmh", 20))),
         Event("restriction.lift", "R"),
+        *(Event("point.write", point, "A", (("value", "closed"),)) for point in positions),
+        *(Event("point.write", point, "A", (("value", True),)) for point in read_backs),
         RESTART,
         WAIT,
     ]

@@ -145,6 +145,8 @@ class Invariants:
             for itp, beside in self._map.beside_itp.items():
                 if target in beside and itp in conducting:
                     raise Broken("dead", f"A permit is issued on {target} with {itp} not open.")
+        elif command.action == "point.write" and target in truth.told:
+            raise Broken("unbidden", f"A plain write reaches {target}, past every interlock.")
         elif command.action == "permit.release":
             if (target, command.user) not in truth.permits and not command.args.get("reason"):
                 raise Broken("latches", f"{command.user} ends another's permit with no reason.")

@@ -25,6 +25,7 @@ FAULTS = {
     "a cut misses its feeders": ("cuts", "_to_carry_out(line, zone) for zone in bounds", "() for zone in bounds", "stops"),
     "no backup opens": ("cuts", "tuple(line.network.cut_off(inside, stays_closed))", "()", "stops"),
     "a reset abandons the cut": ("jobs", "if is_carried_out(line, job.then_reset):", "if True:", "stops"),
+    "a plain write reaches a breaker": ("single_points", "if point.id in line.network.reserved:", "if False:", "unbidden"),
     "a restart forgets the cut": ("line", 'kept("cut", ())', "facts(())", "latches"),
     "a restart forgets permits": ("line", 'kept("permits", ())', "facts(())", "latches"),
     "a restart forgets a short circuit": ("line", 'kept("short_circuit", False)', "facts(False)", "energising"),
