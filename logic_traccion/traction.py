@@ -2,6 +2,7 @@
 
 from logic_traccion.decisions import Causes, GapState, SectionState, Traction
 from logic_traccion.line import Line, joined
+from logic_traccion.network import Reach
 from logic_traccion.sections import HIGH, is_fed
 from mappings.samples import CLOSED
 
@@ -60,9 +61,7 @@ def _note_fault(
     if traction != "inhibited" or cut or line.permits[section]:
         line.faulted[section] = False
     elif before and before.traction != "inhibited":
-        reach = line.network.reach(
-            section, lambda s: line.position(s) == CLOSED and not line.opening(s)
-        )
+        reach = _still_joined(line, section)
         line.faulted[section] = not any(map(line.opening, reach.blocked_by))
     line.alarm(section, "power_lost", line.faulted[section] and section in line.network.zone_of)
 
@@ -84,9 +83,7 @@ def _was_sound_when_last_known(line: Line, section: str) -> bool:
 
 def _why_not(line: Line, section: str) -> Causes:
     site = line.site
-    reach = line.network.reach(
-        section, lambda s: line.position(s) == CLOSED and not line.opening(s)
-    )
+    reach = _still_joined(line, section)
     sources = {n: site.substations[n].in_service for n in reach.nodes if n in site.substations}
     causes: list[Causes] = []
     if not any(line.good(point) for point in sources.values()):
@@ -99,6 +96,11 @@ def _why_not(line: Line, section: str) -> Causes:
     if point and not (causes and line.voltage[section].good):
         causes.append((point if line.voltage[section].good else line.blame(point, point),))
     return joined(causes) or (section,)
+
+
+def _still_joined(line: Line, section: str) -> Reach:
+    """Through the switches that are closed, and that nobody has decided to open."""
+    return line.network.reach(section, lambda s: line.position(s) == CLOSED and not line.opening(s))
 
 
 def _worst(*states: Traction) -> Traction:

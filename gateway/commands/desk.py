@@ -11,7 +11,6 @@ from gateway.commands.confirmations import Confirmations
 from gateway.commands.gate import Allowance, Gate
 from gateway.commands.words import Fault
 from gateway.journal.writer import Journal
-from logic_traccion.commands import ACTIONS
 from logic_traccion.decisions import Result
 from logic_traccion.engine import Engine
 from logic_traccion.plans import Command, Does, Effect, Plan
@@ -142,8 +141,6 @@ class Desk:
 
     def _cuts_anew(self, command: Command) -> bool:
         """However fast a user sends, a cut that would cut something is never turned away."""
-        if command.action not in ACTIONS:
-            return False
         plan, cut = self._engine.plan(command), self._engine.line.cut
         return not plan.refusals and any(
             effect.does == Does.CUT and not cut[effect.subject] for effect in plan.effects

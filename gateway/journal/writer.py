@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -72,6 +73,9 @@ class Journal:
         self._state[key] = value
         self._waiting.set()
         self._urgent.set()
+
+    def kept_under(self, prefix: str) -> dict[str, Any]:
+        return {k.removeprefix(prefix): v for k, v in self.kept.items() if k.startswith(prefix)}
 
     def command_ids(self, limit: int) -> list[str]:
         """Ask before anything is recorded: after that the connection is the writing thread's."""

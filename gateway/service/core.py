@@ -1,10 +1,11 @@
 """The safety path: from a sample, through the logic, to the orders. It waits for nothing."""
 
 import asyncio
+import contextlib
 import functools
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from gateway.service.dispatcher import Dispatcher
 from gateway.service.image import Image
@@ -45,42 +46,38 @@ class Core:
                 self._timer.cancel()
             self._release()
 
-    def on_samples(self, batch: Sequence[Sample]) -> None:
+    @contextlib.contextmanager
+    def guarded(self) -> Iterator[None]:
+        """An error ends `run`. A driver would take it for a fault of the link, and paho hide it."""
         try:
+            yield
+        except Exception as error:
+            if not self._failure.done():
+                self._failure.set_exception(error)
+
+    def on_samples(self, batch: Sequence[Sample]) -> None:
+        with self.guarded():
             if news := self._image.news(batch):
                 decisions = self._engine.read(news, _now())
                 self._act(decisions, functools.partial(self._outputs.samples, news, decisions))
-        except Exception as error:
-            self._fail(error)
 
     def on_link(self, device: str, connected: bool, reason: str) -> None:
-        try:
+        with self.guarded():
             self._act([], functools.partial(self._outputs.link, device, connected, reason))
             self._act(self._engine.link(device, connected, _now()))
-        except Exception as error:
-            self._fail(error)
 
     def execute(self, command: Command) -> Plan:
         plan, decisions = self._engine.execute(command, _now())
         self._act(decisions)
         return plan
 
-    def guarded(self, work: Callable[[], None]) -> None:
-        """For work that a library calls, and whose error the library would swallow."""
-        try:
-            work()
-        except Exception as error:
-            self._fail(error)
-
     def on_delivery(self, order: Order, error: str | None) -> None:
         self._act([], functools.partial(self._outputs.delivery, order, error))
 
     def _tick(self) -> None:
-        try:
+        with self.guarded():
             self._deadline = None
             self._act(self._engine.tick(_now()))
-        except Exception as error:
-            self._fail(error)
 
     def _act(self, decisions: list[Decision], tell: Callable[[], None] | None = None) -> None:
         tell = tell or functools.partial(self._outputs.decisions, decisions)
@@ -101,13 +98,6 @@ class Core:
                 self._timer = self._loop.call_later((deadline - _now() + 1) / 1000, self._tick)
 
     def _release(self) -> None:
-        try:
+        with self.guarded():
             while self._held:
                 self._held.popleft()()
-        except Exception as error:
-            self._fail(error)
-
-    def _fail(self, error: Exception) -> None:
-        # Raised into a driver, it would pass for a fault of the link.
-        if not self._failure.done():
-            self._failure.set_exception(error)

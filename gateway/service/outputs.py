@@ -44,9 +44,7 @@ class Outputs:
         tasks: asyncio.TaskGroup,
     ) -> None:
         self._site, self._image, self._journal, self._publisher = site, image, journal, publisher
-        earlier = {
-            k.removeprefix(ALARMS): v for k, v in journal.kept.items() if k.startswith(ALARMS)
-        }
+        earlier = journal.kept_under(ALARMS)
         self._tasks = tasks
         self.on_result: Callable[[logic.Result], None] = lambda result: None
         self._permits: dict[str, bus.Message] = {}

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
+from paho.mqtt.client import MQTTMessage
 
 import protocols
 from gateway.bus.publisher import Publisher
@@ -67,8 +68,7 @@ async def _start(
     boot = uuid.uuid4().hex[:12]
     mode = site.about.mode
     journal.record("start", site.id, {"boot": boot, "mode": mode, "version": version("pasarela")})
-    kept = {k.removeprefix(LOGIC): v for k, v in journal.kept.items() if k.startswith(LOGIC)}
-    engine = Engine(site, kept)
+    engine = Engine(site, journal.kept_under(LOGIC))
     if orphans := engine.orphans():
         raise Unusable(
             f"The journal in {data} holds {', '.join(orphans)}, which the site no longer has.",
@@ -84,9 +84,12 @@ async def _start(
     core = Core(engine, image, outputs, dispatcher)
     desk = Desk(site, engine, core.execute, outputs.board, journal, publisher.reply, tasks)
     outputs.on_result = desk.on_result
-    publisher.commands.subscriptions[f"{site.id}/commands"] = lambda message: core.guarded(
-        lambda: desk.on_message(bytes(message.payload), message.retain)
-    )
+
+    def on_command(message: MQTTMessage) -> None:
+        with core.guarded():
+            desk.on_message(bytes(message.payload), message.retain)
+
+    publisher.commands.subscriptions[f"{site.id}/commands"] = on_command
     journal.on_change = functools.partial(outputs.health, "journal_failed")
     publisher.safety.on_change = functools.partial(outputs.health, "broker_lost")
 
