@@ -21,9 +21,8 @@ import psutil
 
 from gateway.cli.common import quiet_logs
 from mappings.points import Point, Raw
-from simulator.behaviours import read_behaviours
+from simulator.behaviours import read_simulation
 from simulator.copies import write_copy
-from simulator.faults import inject
 from simulator.serving import Simulator
 from tests.support.bus import Bus
 from tests.support.servers import Gateway, Influxd, Mosquitto, pasarela
@@ -68,7 +67,7 @@ async def cut(simulator: TimedSimulator, bus: Bus, zone: str, by_loop: bool) -> 
 async def measure(folder: Path, broker: Mosquitto, influxd: Influxd) -> dict[str, list[float]]:
     tables = {"mqtt": {"url": broker.url}, "influxdb": {"url": influxd.url}}
     site = load(write_copy(load("linea1"), folder / "site", **tables))
-    simulator = TimedSimulator(site, read_behaviours(site)[0])
+    simulator = TimedSimulator(site, read_simulation(site).behaviours)
     found: dict[str, list[float]] = {}
 
     def note(name: str, value: float) -> None:
@@ -102,9 +101,9 @@ async def measure(folder: Path, broker: Mosquitto, influxd: Influxd) -> dict[str
                 await asyncio.to_thread(gateway.stop)
             for id_, switch in site.switches.items():
                 if switch.kind != "CC":
-                    await inject(simulator, "close", id_, None)
+                    await simulator.inject("close", id_, None)
             for zone in site.zones.values():
-                await inject(simulator, "set", str(zone.cz), "true")
+                await simulator.inject("set", str(zone.cz), "true")
         running.cancel()
     return found
 

@@ -6,14 +6,20 @@ from typing import NamedTuple
 from logic_traccion import (
     closing,
     cuts,
+    fire,
     isolation,
     loop_test,
     permits,
     plant_faults,
     restrictions,
+    sequences,
     single_points,
     stations,
+    sumps,
+    train_faults,
     trains,
+    tyres,
+    weather,
     zones,
 )
 from logic_traccion.line import Line
@@ -32,9 +38,19 @@ class Action(NamedTuple):
     field: bool = False  # G6: `monitor` does not take it
 
 
+_RESETS = {
+    "zones": cuts.reset_zone,
+    "sections": plant_faults.reset_section,
+    "sumps": sumps.reset_sump,
+    "stations": fire.reset_station,
+    "tyre_detectors": tyres.reset_detector,
+    "site": weather.reset_earthquake,
+}
+
+
 def _reset(line: Line, command: Command) -> Plan:
-    is_zone = command.target in line.site.zones
-    return (cuts.reset_zone if is_zone else plant_faults.reset_section)(line, command)
+    named = (reset for table, reset in _RESETS.items() if _names(line, table, command.target))
+    return next(named, train_faults.reset_train)(line, command)
 
 
 # fmt: off
@@ -49,8 +65,9 @@ ACTIONS = {
     "permit.issue":     Action(permits.issue, ("sections",), ENERGY),
     "train.report":     Action(trains.report, (), CBTC),
     "point.write":      Action(single_points.write, ("points",), UPKEEP, field=True),
+    "sequence.stop":    Action(sequences.stop, ("sequences",), ENERGY + TRAFFIC),
 
-    "reset":            Action(_reset, ("zones", "sections"), ENERGY + TRAFFIC, True),
+    "reset":            Action(_reset, (*_RESETS, "trains"), ENERGY + TRAFFIC, True),
     "zone.authorize":   Action(zones.authorize, ("zones",), TRAFFIC, True, field=True),
     "zone.cufs_on":     Action(zones.cufs_on, ("zones",), ENERGY, True, field=True),
     "zone.cufs_off":    Action(zones.cufs_off, ("zones",), ENERGY, True, field=True),
@@ -63,6 +80,7 @@ ACTIONS = {
     "permit.release":   Action(permits.release, ("sections",), ENERGY, True),
     "input.inhibit":    Action(single_points.inhibit, ("inputs",), UPKEEP, True),
     "input.restore":    Action(single_points.restore, ("inputs",), UPKEEP, True),
+    "sequence.run":     Action(sequences.run, ("sequences",), ENERGY + TRAFFIC, True, field=True),
 }
 # fmt: on
 
@@ -98,4 +116,8 @@ def plan(line: Line, command: Command) -> Plan:
 def _names(line: Line, table: str, target: str) -> bool:
     if table == "site":
         return target == line.site.id
-    return target in (line.site.used_points if table == "inputs" else getattr(line.site, table))
+    if table == "trains":
+        return train_faults.train_named(target) is not None
+    if table == "inputs":
+        return target in line.site.used_points or train_faults.sensor_named(target) is not None
+    return target in getattr(line.site, table)

@@ -64,7 +64,9 @@ def cut_by_command(line: Line, command: Command) -> Plan:
         line.restrict(*line.site.stations)
         return cut_zones(line, zones, command.user)
 
-    return Plan((), [*effects_of_cut(line, zones), Effect(Does.HOLD, line.site.id)], act)
+    plan = Plan((), [*effects_of_cut(line, zones), Effect(Does.HOLD, line.site.id)], act)
+    plan.urgent = not all(line.cut[zone] for zone in zones)
+    return plan
 
 
 def cut_zones(line: Line, zones: list[str], cause: str) -> Job:

@@ -12,6 +12,8 @@ Traction: TypeAlias = Literal["allowed", "reduced", "inhibited"]
 Regeneration: TypeAlias = Literal["allowed", "inhibited"]
 Entry: TypeAlias = Literal["allowed", "forbidden"]
 Power: TypeAlias = Literal["live", "dead", "unknown"]
+Level: TypeAlias = Literal["empty", "normal", "high", "overflow", "unknown"]
+Details: TypeAlias = tuple[tuple[str, Value | None], ...]
 
 
 class State(msgspec.Struct, frozen=True):
@@ -85,11 +87,61 @@ class LoopTestState(State, frozen=True):
     feeders: tuple[tuple[str, int | None], ...]
 
 
+class SumpState(State, frozen=True):
+    level: Level  # as the field says now
+    high: bool  # the latches
+    overflow: bool
+
+
+class TrainState(State, frozen=True):
+    hold: bool
+    withdraw: bool
+    kmh: int | None
+    causes: Causes
+    pk: float | None = None
+    track: int | None = None
+
+
+class SequenceState(State, frozen=True):
+    state: Literal["idle", "running", "done", "failed", "stopped", "interrupted"]
+    steps: tuple[str, ...]
+    done: int = 0  # how many of them
+    user: str = ""
+    reasons: tuple[Refusal, ...] = ()
+
+
+class Proposal(msgspec.Struct, frozen=True):
+    """A command that fits an event. Nothing happens unless an operator gives it."""
+
+    action: str
+    target: str
+    cause: str  # an alarm's id, or a time of day
+    args: tuple[tuple[str, object], ...] = ()
+
+
+class Proposals(State, frozen=True):
+    items: tuple[Proposal, ...]
+
+
 class Condition(State, frozen=True):
     """What an alarm stands for. Its id is "<subject>.<kind>"."""
 
     active: bool
     causes: Causes = ()
+    details: Details = ()
+    occurrence: int = 0  # when it changes, the same thing has happened again
+
+
+class TyreReading(msgspec.Struct, frozen=True):
+    """One passage over a detector (S6), or one report from on board (S7)."""
+
+    detector: str | None
+    counter: float | None
+    train: int | None
+    side: str | None
+    tyre: int | None
+    bar: float | None
+    sound: bool  # every field makes sense
 
 
 class Order(msgspec.Struct, frozen=True):
@@ -125,4 +177,4 @@ class Keep(msgspec.Struct, frozen=True):
     value: object
 
 
-Decision: TypeAlias = State | Order | Outcome | Result | Keep
+Decision: TypeAlias = State | Order | Outcome | Result | Keep | TyreReading

@@ -1,13 +1,14 @@
 """Takes events and the time, runs the rules that they touch, and gives out the decisions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from logic_traccion import commands
 from logic_traccion.decisions import Decision, Keep, Result
 from logic_traccion.facts import Agenda
 from logic_traccion.jobs import start_job
-from logic_traccion.line import Line, Reading
+from logic_traccion.line import ALL, Line, Reading
+from logic_traccion.plain import plain, revived
 from logic_traccion.plans import Command, Job, Plan
 from logic_traccion.rulebook import rules
 from mappings.samples import BUFFERED, Sample
@@ -26,7 +27,11 @@ class Engine:
             self.agenda.add(rule)
         self._tripping = {stop.point for stop in site.stops.values()}
         self._tripping |= {zone.loop_open for zone in site.zones.values() if zone.loop_open}
+        self._tripping |= {point for station in site.stations.values() for point in station.fire}
+        self._tripping = {point for contact in self._tripping for point in site.behind(contact)}
+        self._counters = {detector.counter for detector in site.tyre_detectors.values()}
         self.inputs = site.used_points | {id_ for id_, p in site.points.items() if p.orderable}
+        self.inputs |= {point for point, _ in site.point_alarms()}
         self.start(kept or {})
 
     def start(self, kept: Mapping[str, object]) -> None:
@@ -36,7 +41,7 @@ class Engine:
         for key, value in kept.items():
             table, _, id_ = key.partition("/")
             if table in line.kept:
-                line.kept[table][id_] = _frozen(value)
+                line.kept[table][id_] = revived(value)
                 line.kept[table].take_changes()
         line.restored = frozenset(cause for causes in line.cut.values.values() for cause in causes)
         for point in line.out_of_service.values:
@@ -57,6 +62,8 @@ class Engine:
                 ("a permit on", line.permits, sections),
                 ("a short circuit on", line.shorted, sections),
                 ("a broken guide bar on", line.bar_broken, sections),
+                ("a flood in", line.flooded, line.site.sumps),
+                ("a fire at", line.fire, line.site.stations),
             )
             for id_ in table.values
             if id_ not in known
@@ -79,6 +86,29 @@ class Engine:
         for table, values in zip(line.tables, tables, strict=True):
             table.values = values.copy()
             table.changed.clear()
+
+    def export(self) -> dict[str, Any]:
+        """The same as plain data, for a journal."""
+        line = self.line
+        return {
+            "facts": {name: plain(t.values) for name, t in line.named_tables().items() if t.values},
+            "deadlines": line.deadlines.copy(),
+            "now": line.now,
+            "restored": sorted(line.restored),
+        }
+
+    def resume(self, exported: Mapping[str, Any]) -> None:
+        """Go on from an `export`. The rules run once, to learn again what each of them reads."""
+        facts = {
+            id(table): revived(exported["facts"].get(name, {}))
+            for name, table in self.line.named_tables().items()
+        }
+        tables = [facts[id(table)] for table in self.line.tables]
+        self.restore(
+            (tables, exported["deadlines"], exported["now"], frozenset(exported["restored"]))
+        )
+        self.agenda.wake_all()
+        self._settle()
 
     def plan(self, command: Command) -> Plan:
         """What a command would do, or why it is refused. It changes nothing."""
@@ -112,12 +142,12 @@ class Engine:
             self.line.expired[timer] = True
         return self._settle()
 
-    def read(self, samples: Iterable[Sample], now: float) -> list[Decision]:
+    def read(self, samples: Sequence[Sample], now: float) -> list[Decision]:
         """Samples that came together count as one change, unless a point comes twice."""
         self.line.now = now
         decisions: list[Decision] = []
         together: set[str] = set()
-        for sample in samples:
+        for index, sample in enumerate(samples, 1):
             if sample.point not in self.inputs:
                 continue
             if self.line.out_of_service[sample.point]:
@@ -129,6 +159,10 @@ class Engine:
                     together.clear()
                 together.add(sample.point)
                 self.line.readings[sample.point] = reading
+            if sample.point in self._counters and any(
+                later.point == sample.point for later in samples[index:]
+            ):  # S6: what follows belongs to the next passage
+                decisions += self._settle()
         return decisions + self._settle()
 
     def link(self, device: str, connected: bool, now: float) -> list[Decision]:
@@ -136,12 +170,18 @@ class Engine:
         self.line.connected[device] = connected
         return self._settle()
 
+    def time_of_day(self, due: Sequence[str], now: float) -> list[Decision]:
+        """S5: the sequences whose hour it is. The logic has no calendar of its own."""
+        self.line.now = now
+        self.line.due[ALL] = tuple(due)
+        return self._settle()
+
     def _readings(self, sample: Sample) -> list[Reading]:
         if sample.quality == "good":
             return [Reading(sample.value, good=True, reported=True)]
         doubtful = Reading(self.line.readings[sample.point].value, good=False, reported=True)
         if sample.value and BUFFERED in sample.flags and sample.point in self._tripping:
-            # Old or not, someone pressed it: a stop always cuts.
+            # Old or not, it happened: a stop always cuts, and a fire always latches.
             return [Reading(True, good=True, reported=True), doubtful]
         return [doubtful]
 
@@ -149,9 +189,6 @@ class Engine:
         self.agenda.settle()
         decisions, self.line.acts = self.line.acts, []
         for name, table in self.line.kept.items():
-            decisions += [Keep(f"{name}/{id_}", value) for id_, value in table.take_changes()]
+            if table.changed:
+                decisions += [Keep(f"{name}/{id_}", value) for id_, value in table.take_changes()]
         return decisions + [state for _, state in self.line.states.take_changes() if state]
-
-
-def _frozen(value: object) -> object:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from logic_traccion.decisions import Causes, Condition, Decision, Power, State
+from logic_traccion.decisions import Causes, Condition, Decision, Details, Level, Power, State
 from logic_traccion.facts import Agenda, Facts
 from logic_traccion.network import Network
-from logic_traccion.plans import Job, LoopTest
+from logic_traccion.plans import Job, LoopTest, Run
 from mappings.samples import OPEN, Value
 from mappings.site import Site
 
@@ -16,6 +16,7 @@ V = TypeVar("V")
 S = TypeVar("S", bound=State)
 ALL = "all"
 SetRestriction: TypeAlias = tuple[str, float, float, int, str]  # id, from, to, km/h, user
+Passage: TypeAlias = tuple[Value | None, ...]  # a detector's counter, train, side, tyre, pressure
 
 
 class Reading(NamedTuple):
@@ -62,6 +63,22 @@ class Line:
         self.out_of_service: Facts[Causes] = kept("out_of_service", ())  # by point: who said so
         self.trains: Facts[Causes] = kept("trains", ())  # by zone
         self.restrictions: Facts[tuple[SetRestriction, ...]] = kept("restrictions", ())  # at ALL
+        self.flooded: Facts[str | None] = kept("flooded", None)  # by sump: "high" or "overflow"
+        self.fire: Facts[Causes] = kept("fire", ())  # by station: its detectors
+        self.quake: Facts[Causes] = kept("earthquake", ())  # at ALL
+        self.beyond: Facts[bool] = kept("beyond", False)  # by limit alarm
+        self.passage: Facts[Passage | None] = kept("passage", None)  # by detector: the last
+        self.low_tyre: Facts[Passage | None] = kept("low_tyre", None)  # by detector
+        self.detector_fault: Facts[Causes] = kept("detector_fault", ())  # by detector: points
+        # By train.
+        self.train_fire: Facts[Details] = kept("train_fire", ())
+        self.burning: Facts[Causes] = kept("burning", ())  # the cars that still report it
+        self.follower: Facts[Causes] = kept("follower", ())  # the trains stopped behind it
+        self.train_tyre: Facts[Details] = kept("train_tyre", ())
+        self.fleet: Facts[Causes] = kept("fleet", ())  # at ALL: those with a latch or an inhibit
+        self.sequence_at: Facts[int | None] = kept(
+            "sequence", None
+        )  # the steps done, until it ends
         self.restored: frozenset[str] = frozenset()  # the causes that came from before the start
 
         # What the rules have worked out.
@@ -75,6 +92,14 @@ class Line:
         self.had_power: Facts[bool] = facts(False)  # by section, since the start
         self.faulted: Facts[bool] = facts(False)  # by section: it lost power, and not by our order
         self.must_open: Facts[Causes] = facts(())  # by switch
+        self.gauge: Facts[Level] = facts("unknown")  # by sump: what its measured level says
+        self.fields_at: Facts[Passage | None] = facts(None)  # by detector, when its counter moved
+        self.fields_since: Facts[Passage | None] = facts(None)  # and as they were last seen
+        self.places: Facts[tuple[float, int | None] | None] = facts(None)  # by train: PK, heading
+        self.located: Facts[Causes] = facts(())  # at ALL: the trains that have a place
+        self.runs: Facts[Run | None] = facts(None)  # by sequence
+        self.answered: Facts[bool] = facts(False)  # by sequence: it was run for the present event
+        self.due: Facts[Causes] = facts(())  # at ALL: the sequences whose time of day it is
         self.states: Facts[State | None] = facts(None)
 
         # Orders, by point.
@@ -85,6 +110,9 @@ class Line:
         self.given_up: Facts[Literal["stuck", "unreachable"] | None] = facts(None)
         self.closing: Facts[bool] = facts(False)  # ordered closed, and it may yet get there
         self.jobs: Facts[tuple[Job, ...]] = facts(())  # at ALL
+
+    def named_tables(self) -> dict[str, Facts[Any]]:
+        return {name: it for name, it in vars(self).items() if isinstance(it, Facts)}
 
     def good(self, point: str | None) -> Value | None:
         """A point's value, or None if its quality is not good (G1)."""
@@ -116,18 +144,31 @@ class Line:
     def unheard(self, point: str) -> bool:
         """Whether a point says nothing because its device is lost, or has not been read yet."""
         reading = self.readings[point]
+        if not reading.good and point in self.site.votes:
+            return any(map(self.unheard, self.site.behind(point)))
         return not reading.good and not (reading.reported and self.linked(point))
+
+    def unreadable(self, points: Iterable[str | None]) -> Causes:
+        """Those that their device calls bad. A lost device has its own alarm."""
+        return tuple(p for p in points if p and self.doubted(p) and not self.unheard(p))
+
+    def active(self, points: Iterable[str | None]) -> Causes:
+        return tuple(point for point in points if point and self.good(point))
 
     def linked(self, point: str) -> bool:
         return self.connected[self.site.points[point].device]
 
     def blame(self, point: str, owner: str) -> str:
         """The cause to name when a point does not say what it should."""
-        return self.site.points[point].device if self.unheard(point) else owner
+        lost = (self.site.points[p].device for p in self.site.behind(point) if self.unheard(p))
+        return next(lost, owner)
 
     def restrict(self, *subjects: str) -> None:
         """G4: a restrictive act voids any permissive command on its subject that came before it."""
         self.restrictive_acts.update(subjects)
+        for id_, run in list(self.runs.values.items()):
+            if run:
+                self.runs[id_] = run._replace(restricted=joined([run.restricted, subjects]))
 
     def start_timer(self, timer: str, ms: float) -> None:
         self.deadlines[timer] = self.now + ms
@@ -151,8 +192,14 @@ class Line:
         state = self.states[f"{kind.__name__} {id_}"]
         return state if isinstance(state, kind) else None
 
-    def alarm(self, subject: str, kind: str, active: bool, causes: Causes = ()) -> None:
-        self.say(Condition(f"{subject}.{kind}", active, causes if active else ()))
+    def alarm(
+        self, subject: str, kind: str, active: bool, causes: Causes = (), details: Details = ()
+    ) -> None:
+        id_ = f"{subject}.{kind}"
+        self.say(Condition(id_, True, causes, details) if active else Condition(id_, False))
+
+    def alarm_if_lasting(self, subject: str, kind: str, causes: Causes, ms: float) -> None:
+        self.alarm(subject, kind, self.has_lasted(f"{kind} {subject}", bool(causes), ms), causes)
 
 
 def joined(groups: Iterable[Iterable[str]]) -> Causes:

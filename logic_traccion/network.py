@@ -66,6 +66,8 @@ class Network:
         }
         self.zones_at = {id_: self._zones_at(id_) for id_ in site.sections}
         self.approaches = {id_: self._approaches(id_) for id_ in site.stations}
+        around = {id_: self.stations_around(*sump.pk) for id_, sump in site.sumps.items()}
+        self.sumps_by = {id_: [s for s in around if id_ in around[s]] for id_ in site.stations}
         self.earths: defaultdict[str, list[str]] = defaultdict(list)  # the CCs, by node
         for id_, switch in site.switches.items():
             if switch.kind == "CC":
@@ -95,6 +97,13 @@ class Network:
                 if not stays_closed(switch) and leads_to_a_source(node, other)
             )
         )
+
+    def stations_around(self, start: float, end: float) -> list[str]:
+        """By PK: the last station before a stretch, any inside it, and the first after it."""
+        pks = {id_: station.pk for id_, station in self._site.stations.items()}
+        low = max((pk for pk in pks.values() if pk <= start), default=start)
+        high = min((pk for pk in pks.values() if pk >= end), default=end)
+        return sorted((id_ for id_ in pks if low <= pks[id_] <= high), key=pks.__getitem__)
 
     def has_source(self, nodes: list[str]) -> bool:
         return any(node in self._site.substations for node in nodes)

@@ -56,7 +56,8 @@ def follow_order(line: Line, subject: str, point: str, alarm: str) -> None:
         line.failed[point] = line.given_up[point] = None
     if line.given_up[point] == "unreachable" and line.linked(point):
         line.given_up[point] = None  # it has had no chance to obey yet
-    line.alarm(subject, alarm, line.failed[point] is not None)
+    if alarm:
+        line.alarm(subject, alarm, line.failed[point] is not None)
 
 
 def insist(line: Line, want: Want, rule: str, causes: Causes, suspect: bool = False) -> None:
@@ -119,4 +120,7 @@ def end_job(line: Line, job: Job, *reasons: Refusal) -> None:
     if reasons and job.on_failure and line.site.about.mode == "control":
         table, id_ = job.on_failure
         line.kept[table][id_] = False
-    line.acts.append(Result(job.command, reasons))
+    if not job.sequence:
+        line.acts.append(Result(job.command, reasons))
+    elif run := line.runs[job.sequence]:
+        line.runs[job.sequence] = run._replace(outcome=reasons)

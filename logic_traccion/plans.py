@@ -45,7 +45,16 @@ class Does(StrEnum):
     RESTORE_INPUT = auto()
     WRITE = auto()
     LOCATE = auto()
+    KEEP_HIGH = auto()
+    REPORT_FIRE = auto()
+    REPORT_TYRE = auto()
+    STEP = auto()
+    STOP_SEQUENCE = auto()
     ACKNOWLEDGE = auto()
+    SHELVE = auto()
+    UNSHELVE = auto()
+    DISABLE = auto()
+    ENABLE = auto()
 
 
 class Effect(NamedTuple):
@@ -73,6 +82,18 @@ class Job(NamedTuple):
     command: str = ""
     user: str = ""
     timer: str = ""
+    sequence: str = ""  # whose step it is, in place of a command
+
+
+class Run(NamedTuple):
+    """A sequence under way (S5)."""
+
+    command: str
+    user: str
+    done: int = 0  # steps
+    begun: bool = False  # the next one
+    outcome: tuple[Refusal, ...] | None = None  # of its job, once that has ended
+    restricted: tuple[str, ...] = ()  # what others have cut, held or opened since it began
 
 
 class LoopTest(NamedTuple):
@@ -89,7 +110,7 @@ class Plan:
         self,
         refusals: Iterable[Refusal] = (),
         effects: Iterable[Effect] = (),
-        act: Callable[[], Job | LoopTest | None] = lambda: None,
+        act: Callable[[], Job | LoopTest | Run | None] = lambda: None,
         undoes: Iterable[str] = (),
     ) -> None:
         self.refusals = list(dict.fromkeys(refusals))
@@ -97,6 +118,7 @@ class Plan:
         self.act = act
         self.undoes = list(undoes)  # beside its target
         self.basis: Basis = ()
+        self.urgent = False  # it protects anew, so no limit on a user's pace may turn it away
 
 
 def effects(does: Does, subjects: Iterable[str]) -> list[Effect]:

@@ -1,5 +1,7 @@
 """Faults of the traction plant: T1's alarms, and the latches of G3."""
 
+from collections.abc import Iterator
+
 from logic_traccion.line import Line
 from logic_traccion.plans import Command, Does, Effect, Plan
 from logic_traccion.refusals import Reason, Refusal
@@ -16,18 +18,20 @@ def latch_section_faults(line: Line, section: str) -> None:
         line.alarm(section, kind, latch[section])
 
 
+def not_gone(line: Line, contact: str | None, latched: bool) -> Iterator[Refusal]:
+    """G3: a latch goes only once its cause is gone. G1: one that cannot be read is not gone."""
+    if line.good(contact):
+        yield Refusal("G3", Reason.ACTIVE, str(contact))
+    elif latched and line.doubted(contact):
+        yield Refusal("G3", Reason.UNREADABLE, str(contact))
+
+
 def reset_section(line: Line, command: Command) -> Plan:
-    """G3: only once the cause is gone. G1: one that cannot be read is not gone."""
     section, points = command.target, line.site.sections[command.target]
-    refusals = []
-    for latch, point in (
-        (line.shorted, points.short_circuit),
-        (line.bar_broken, points.broken_guide_bar),
-    ):
-        if line.good(point):
-            refusals.append(Refusal("G3", Reason.ACTIVE, str(point)))
-        elif latch[section] and line.doubted(point):
-            refusals.append(Refusal("G3", Reason.UNREADABLE, str(point)))
+    refusals = [
+        *not_gone(line, points.short_circuit, line.shorted[section]),
+        *not_gone(line, points.broken_guide_bar, line.bar_broken[section]),
+    ]
 
     def act() -> None:
         line.shorted[section] = line.bar_broken[section] = False
@@ -36,7 +40,7 @@ def reset_section(line: Line, command: Command) -> Plan:
 
 
 def watch_alarm_contacts(line: Line, subject: str, *contacts: str) -> None:
-    """T1: the alarms of a switch, a substation, or the high-voltage side."""
+    """T1: the alarm contacts of a switch, a substation, the high-voltage side, or other plant."""
     active = tuple(point for point in contacts if line.last_good(point))
     line.alarm(subject, "equipment", bool(active), active)
 

@@ -45,6 +45,14 @@ class Reason(StrEnum):
     NOT_HOLDER = auto()
     NEEDS_REASON = auto()
     VOLTAGE = auto()
+    # Sequences.
+    RUNNING = auto()
+    NOT_RUNNING = auto()
+    STOPPED = auto()
+    CUT_SINCE = auto()
+    STEP = auto()
+    # Alarms.
+    SAFETY_ALARM = auto()
     # The rest.
     EXISTS = auto()
     TOO_MANY = auto()

@@ -1,4 +1,4 @@
-"""Speed restrictions: T16, and those that a controller sets (S2)."""
+"""Speed restrictions: T16, S1, and those that a controller sets (S2)."""
 
 import re
 from typing import Annotated
@@ -12,6 +12,7 @@ from logic_traccion.plans import Command, Does, Effect, Plan
 from logic_traccion.refusals import Reason, Refusal
 
 MOST = 500
+_OURS = (".broken_guide_bar", ".sump_high")
 _Pk = Annotated[float, Meta(ge=-1e7, le=1e7)]
 
 
@@ -25,7 +26,7 @@ def list_restrictions(line: Line) -> None:
 
 
 def _standing(line: Line) -> tuple[Restriction, ...]:
-    """T16: a broken guide bar sets 10 km/h on its section."""
+    """T16: a broken guide bar sets 10 km/h on its section. S1: a high sump sets 20 km/h."""
     broken = (
         Restriction(
             f"{id_}.broken_guide_bar", section.pk, line.limits.broken_bar_kmh, id_, section.track
@@ -33,11 +34,16 @@ def _standing(line: Line) -> tuple[Restriction, ...]:
         for id_, section in line.site.sections.items()
         if line.bar_broken[id_]
     )
+    wet = (
+        Restriction(f"{id_}.sump_high", sump.pk, line.limits.sump_kmh, id_)
+        for id_, sump in line.site.sumps.items()
+        if line.flooded[id_]
+    )
     set_ = (
         Restriction(id_, (start, end), kmh, user)
         for id_, start, end, kmh, user in line.restrictions[ALL]
     )
-    return (*broken, *set_)
+    return (*broken, *wet, *set_)
 
 
 def set_restriction(line: Line, command: Command) -> Plan:
@@ -50,7 +56,7 @@ def set_restriction(line: Line, command: Command) -> Plan:
             [Refusal("S2", Reason.MALFORMED, '{"pk": [600, 1900], "kmh": 5 | 10 | 15 | …}')]
         )
     refusals = []
-    if not re.fullmatch(r"[A-Za-z0-9_.-]{1,128}", id_) or id_.endswith(".broken_guide_bar"):
+    if not re.fullmatch(r"[A-Za-z0-9_.-]{1,128}", id_) or id_.endswith(_OURS):
         refusals.append(Refusal("S2", Reason.UNKNOWN_TARGET, id_))
     if any(item.id == id_ for item in _standing(line)):
         refusals.append(Refusal("S2", Reason.EXISTS, id_))
@@ -66,7 +72,7 @@ def set_restriction(line: Line, command: Command) -> Plan:
 
 
 def lift_restriction(line: Line, command: Command) -> Plan:
-    """S2. That of a broken guide bar goes only with its latch."""
+    """S2. That of a broken guide bar or a sump goes only with its latch."""
     id_, others = command.target, tuple(r for r in line.restrictions[ALL] if r[0] != command.target)
     refusals = []
     if others == line.restrictions[ALL]:

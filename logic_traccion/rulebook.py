@@ -5,19 +5,29 @@ from collections.abc import Callable, Iterable, Iterator
 
 from logic_traccion import (
     cuts,
+    fire,
+    indicators,
     isolation,
     jobs,
+    limits,
     loop_test,
     orders,
     permits,
     plant_faults,
+    proposals,
     restrictions,
     sections,
+    sequences,
     services,
     single_points,
     stations,
     stretches,
+    sumps,
     traction,
+    train_faults,
+    tyres,
+    votes,
+    weather,
     zones,
 )
 from logic_traccion.line import Line
@@ -25,27 +35,33 @@ from logic_traccion.line import Line
 
 def rules(line: Line) -> Iterator[Callable[[], None]]:
     site, network = line.site, line.network
-    watched = site.substations | site.switches | site.equipment
+    watched = [
+        (id_, *it.alarms)
+        for table in (
+            *(site.substations, site.switches, site.equipment),
+            *(site.stations, site.sumps, site.rooms, site.tyre_detectors),
+        )
+        for id_, it in table.items()
+        if it.alarms
+    ]
     positions = [
         (id_, it.position) for id_, it in (site.switches | site.equipment).items() if it.position
     ]
-    lamps = [
-        (network.zone_of[id_], lamp)
-        for id_, station in site.stations.items()
-        for lamp in station.cufs_lamps
-        if id_ in network.zone_of
-    ]
+    lamps = {lamp for it in site.stations.values() for lamp in (*it.cufs_lamps, *it.dbo_lamps)} | {
+        detector.lamp for detector in site.tyre_detectors.values()
+    }
     # An order is followed under the name of its switch or zone, or else of its own point.
     owners = {switch.position: id_ for id_, switch in site.switches.items()}
     owners |= {zone.cz: id_ for id_, zone in site.zones.items() if zone.cz}
     ordered = [(subject, point, "command_failed") for point, subject in owners.items()]
     ordered += [
-        (id_, id_, "write_failed")
+        (id_, id_, "" if id_ in lamps else "write_failed")  # S10 has its own alarm
         for id_, p in site.points.items()
         if p.orderable and id_ not in owners
     ]
 
     book: list[tuple[Callable[..., None], Iterable[str | tuple[str, ...]]]] = [
+        (votes.count, site.votes),
         (zones.take_read_back, site.zones),
         (cuts.cut_on_stop, site.stops),
         (cuts.cut_on_open_loop, site.zones),
@@ -60,6 +76,13 @@ def rules(line: Line) -> Iterator[Callable[[], None]]:
         (cuts.withdraw_cz, site.zones),
         (zones.watch_protection, site.zones),
         (jobs.follow_jobs, [()]),
+        (sequences.follow_run, site.sequences),
+        (sumps.read_gauge, site.sumps),
+        (sumps.latch_level, site.sumps),
+        (fire.latch_fire, site.stations),
+        (weather.watch_earthquake, [()]),
+        (train_faults.tell_trains, [()]),
+        (tyres.take_passage, site.tyre_detectors),
         (isolation.forget_what_is_closed, site.sections),
         (zones.report_zone, site.zones),
         (traction.permit_in_section, site.sections),
@@ -67,16 +90,19 @@ def rules(line: Line) -> Iterator[Callable[[], None]]:
         (stations.hold_trains, site.stations),
         (restrictions.list_restrictions, [()]),
         (services.propose_services, [()]),
-        (zones.light_cufs_lamp, lamps),
+        (tyres.report_detector, site.tyre_detectors),
+        (indicators.light_platform, site.stations),
+        (indicators.light_nb, site.tyre_detectors),
+        (weather.watch_track_water, site.stations),
+        (limits.watch_room, site.rooms),
+        (limits.watch_point, site.point_alarms()),
         (sections.watch_discrepancy, site.sections),
         (stretches.warn_of_bridging, network.borders),
         (plant_faults.watch_substation, site.substations),
         (plant_faults.watch_position, positions),
-        (
-            plant_faults.watch_alarm_contacts,
-            [(id_, *it.alarms) for id_, it in watched.items() if it.alarms],
-        ),
+        (plant_faults.watch_alarm_contacts, watched),
         (single_points.watch_input, sorted(site.used_points)),
+        (proposals.propose, [()]),
     ]
     for rule, subjects in book:
         for subject in subjects:

@@ -4,11 +4,14 @@ from logic_traccion.line import Line, Reading
 from logic_traccion.orders import order, reasons_not_to_order
 from logic_traccion.plans import Command, Does, Effect, Job, Plan, Want
 from logic_traccion.refusals import Reason, Refusal
+from logic_traccion.train_faults import inhibit_on_board
 
 
 def inhibit(line: Line, command: Command) -> Plan:
     """T9: an input out of service trips nothing, forbids nothing, and proves nothing."""
     point = command.target
+    if point not in line.site.points:
+        return inhibit_on_board(line, command)
     refusals = [
         Refusal("T13", Reason.PERMIT, id_)  # it is what guards the people there
         for id_, section in line.site.sections.items()
@@ -27,6 +30,8 @@ def inhibit(line: Line, command: Command) -> Plan:
 
 def restore(line: Line, command: Command) -> Plan:
     point = command.target
+    if point not in line.site.points:
+        return inhibit_on_board(line, command)
 
     def act() -> None:
         if line.out_of_service[point]:

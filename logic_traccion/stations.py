@@ -1,4 +1,4 @@
-"""What trains must do at a station: T5, T6, T8 and T15."""
+"""What trains must do at a station: T5, T6, T8, T15, S1 and S3."""
 
 from logic_traccion.decisions import Causes, SectionState, StationState
 from logic_traccion.line import Line, joined
@@ -11,18 +11,25 @@ def hold_trains(line: Line, station: str) -> None:
     stops = line.site.stops
     # T5: at a stop's own station, trains brake and none may enter. At the others they are held.
     here = any(cause in stops and stops[cause].station == station for cause in cut)
-    causes = joined([cut, line.dbo[station], unprotected, _faults_ahead(line, station)])
+    holds = joined(
+        [cut, line.dbo[station], unprotected, _faults_ahead(line, station), floods(line, station)]
+    )
     line.say(
         StationState(
             station,
-            hold=bool(causes),
-            skip=False,
+            hold=bool(holds),
+            skip=bool(line.fire[station]),  # S3: a fire holds no train
             emergency_brake=here,
             entry="forbidden" if here or unprotected else "allowed",  # T6
-            causes=causes,
+            causes=joined([holds, [station] * bool(line.fire[station]), line.fire[station]]),
             doors_open=bool(line.dbo[station]),  # T8
         )
     )
+
+
+def floods(line: Line, station: str) -> Causes:
+    """S1: an overflow holds departures at the stations on either side."""
+    return tuple(s for s in line.network.sumps_by[station] if line.flooded[s] == "overflow")
 
 
 def _faults_ahead(line: Line, station: str) -> Causes:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from logic_traccion.cuts import loop_is_bypassed
 from logic_traccion.decisions import ZoneState
 from logic_traccion.line import Line, joined
-from logic_traccion.orders import ask_for, insist, reasons_not_to_order
+from logic_traccion.orders import ask_for, reasons_not_to_order
 from logic_traccion.plans import Command, Does, Effect, Job, Plan, Want
 from logic_traccion.refusals import Reason, Refusal
 
@@ -107,14 +107,6 @@ def watch_protection(line: Line, zone: str) -> None:
     points += [line.site.switches[switch].position for switch in line.network.cut_by[zone]]
     read = bool(causes) and all(line.readings[point].reported for point in points)
     line.alarm(zone, "unprotected", read, causes)
-
-
-def light_cufs_lamp(line: Line, zone: str, lamp: str) -> None:
-    """T6: CUFS lights the zone's platform indicators."""
-    if line.cufs[zone] is not None:
-        lit = under_cufs(line, zone)
-        wrong = line.good(lamp) not in (None, lit)
-        insist(line, Want(lamp, lamp, lit), "T6", (zone,) if wrong else ())
 
 
 def _set(

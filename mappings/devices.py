@@ -29,12 +29,20 @@ class Device(Table, frozen=True, kw_only=True):
     description: str = ""
     lost_after_ms: Annotated[int, Meta(ge=500, le=600_000)] = 5000  # A3
 
+    # Whether its driver reports a counter together with the fields that it completes (S6).
+    reads_wholes: ClassVar[bool] = False
+
     # What a point's `options` cell may hold: a pattern for each value, and how to say it.
     point_options: ClassVar[Mapping[str, tuple[str, str]]] = {}
 
     @property
     def endpoint(self) -> Endpoint:
         raise NotImplementedError
+
+    @property
+    def reporting_ms(self) -> int:
+        """How long it may keep an event before it sends it."""
+        return 0
 
     def footprint(self, text: str, point_type: str, command: bool) -> Mapping[Hashable, int]:
         """What an address touches, in terms that hold for any entry that names this same device."""

@@ -101,11 +101,18 @@ def refers(*tables: str, also: tuple[str, ...] = ()) -> Check:
     return Check(check)
 
 
-def point(*types: str, safety: bool = False, ordered: bool = False) -> Check:
-    """A point of one of these types. `safety` says that a protection reads it."""
+def point(*types: str, safety: bool = False, ordered: bool = False, voted: bool = False) -> Check:
+    """A point of one of these types. `safety` says that a protection reads it.
+
+    `voted` lets a vote stand for it. A vote leans to true, so true must be the restrictive state.
+    """
 
     def check(name: str, scope: Scope, place: Place) -> None:
         if name not in scope.points:
+            if name in scope.declared.get("votes", ()):
+                if voted:
+                    return
+                raise Unusable(f'The vote "{name}" cannot be used here.', "Name a point.")
             if not scope.points_complete:
                 return
             near = nearest(name, scope.points)
@@ -137,10 +144,15 @@ Milliseconds = Annotated[int, Meta(ge=0, le=3_600_000)]
 Period = Annotated[int, Meta(ge=1, le=3_600_000)]
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 
+Amount = Annotated[float, Meta(ge=0)]
+Kmh = Annotated[int, Meta(ge=5, le=80, multiple_of=5)]
+
 Contact = Annotated[str, point("bool")]
 Measure = Annotated[str, point(*NUMBERS)]
 Position = Annotated[str, point("position")]
 Output = Annotated[str, point("bool", ordered=True)]
 SafetyContact = Annotated[str, point("bool", safety=True)]
+Hazard = Annotated[str, point("bool", safety=True, voted=True)]
+Trouble = Annotated[str, point("bool", voted=True)]
 SafetyMeasure = Annotated[str, point(*NUMBERS, safety=True)]
 SafetyPosition = Annotated[str, point("position", safety=True)]

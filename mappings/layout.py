@@ -1,18 +1,26 @@
 """The things on a line, as the site file declares them."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
+from msgspec import Meta
+
 from mappings.fields import (
     EARTH,
+    Amount,
     Contact,
+    Hazard,
     Id,
     Measure,
+    Milliseconds,
     Output,
     Position,
     SafetyContact,
     SafetyMeasure,
     SafetyPosition,
+    Trouble,
     refers,
 )
 from mappings.problems import Unusable
@@ -25,6 +33,7 @@ NodeId = Annotated[str, refers("substations", "busbars", "sections", also=(EARTH
 
 class Line(Table, frozen=True, kw_only=True):
     busbars: tuple[Id, ...] = ()
+    seismic: tuple[Hazard, ...] = ()
 
 
 class Thing(Table, frozen=True, kw_only=True):
@@ -43,7 +52,7 @@ class Stretch(Thing, frozen=True, kw_only=True):
 
 
 class Watched(Thing, frozen=True, kw_only=True):
-    alarms: tuple[Contact, ...] = ()
+    alarms: tuple[Trouble, ...] = ()
 
 
 class Equipment(Watched, frozen=True, kw_only=True):
@@ -62,7 +71,7 @@ class Substation(Watched, frozen=True, kw_only=True):
 class Zone(Thing, frozen=True, kw_only=True):
     cz: SafetyContact | None = None
     cufs: SafetyContact | None = None
-    loop_open: SafetyContact | None = None
+    loop_open: Hazard | None = None
     test_output: Output | None = None
 
 
@@ -71,8 +80,8 @@ class Section(Stretch, frozen=True, kw_only=True):
     track: Literal["main", "secondary", "link", "depot"] = "main"
     voltage: SafetyMeasure | None = None
     return_current: Measure | None = None
-    short_circuit: SafetyContact | None = None
-    broken_guide_bar: SafetyContact | None = None
+    short_circuit: Hazard | None = None
+    broken_guide_bar: Hazard | None = None
 
 
 class Switch(Watched, frozen=True, kw_only=True):
@@ -95,34 +104,84 @@ class Switch(Watched, frozen=True, kw_only=True):
             yield "guards", Unusable("Only an ITP guards zones.", "Remove it, or mend the kind.")
 
 
-class Station(Thing, frozen=True, kw_only=True):
+class Station(Watched, frozen=True, kw_only=True):
     pk: float
     turnback: bool = False
-    fire: tuple[SafetyContact, ...] = ()
+    fire: tuple[Hazard, ...] = ()
+    track_water: tuple[Trouble, ...] = ()
     cufs_lamps: tuple[Output, ...] = ()
+    dbo_lamps: tuple[Output, ...] = ()
 
 
 class Stop(Thing, frozen=True, kw_only=True):
     kind: Literal["ruptor", "button", "end_door"]
     station: StationId
-    point: SafetyContact
+    point: Hazard
 
 
 class Sump(Stretch, frozen=True, kw_only=True):
-    high: SafetyContact | None = None
-    overflow: SafetyContact | None = None
+    empty: Contact | None = None
+    high: Hazard | None = None
+    overflow: Hazard | None = None
+    level: SafetyMeasure | None = None
+    empty_at: float | None = None  # these in the level's own unit
+    high_at: float | None = None
+    overflow_at: float | None = None
+    hysteresis: Amount = 0
+    level_range: tuple[float, float] | None = None  # outside it the sensor is at fault
+    pumps: tuple[Contact, ...] = ()  # each true while its pump runs
+    alarms: tuple[Trouble, ...] = ()
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        yield from super().faults()
+        marks = [at for at in (self.empty_at, self.high_at, self.overflow_at) if at is not None]
+        if marks and not self.level:
+            yield "level", Unusable("There are marks, and no level to compare.", "Name its point.")
+        if self.level and self.high_at is None and self.overflow_at is None:
+            yield (
+                "high_at",
+                Unusable("This level has no marks.", 'Add "high_at" and "overflow_at".'),
+            )
+        low, high = self.level_range or (-math.inf, math.inf)
+        if any(a >= b for a, b in itertools.pairwise([low, *marks, high])):
+            remedy = "Write empty_at, high_at and overflow_at rising, inside level_range."
+            yield "high_at", Unusable("The marks are out of order.", remedy)
 
 
-class Room(Thing, frozen=True, kw_only=True):
+class Room(Watched, frozen=True, kw_only=True):
     station: StationId | None = None
     temperature: Measure
-    cooling_fault: Contact | None = None
+    cooling_fault: Trouble | None = None
+    range: tuple[float, float] | None = None  # in place of the site's
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        if self.range and self.range[0] >= self.range[1]:
+            yield "range", Unusable("This range is empty.", "Write [from, to], the lower first.")
 
 
-class TyreDetector(Thing, frozen=True, kw_only=True):
+class TyreDetector(Watched, frozen=True, kw_only=True):
     pk: float
     counter: SafetyMeasure
     train: SafetyMeasure
     side: SafetyMeasure
     tyre: SafetyMeasure
     pressure: SafetyMeasure
+    lamp: Output | None = None
+    settle_ms: Milliseconds | None = None  # how long the fields may trail the counter
+
+    @property
+    def fields(self) -> tuple[str, str, str, str]:
+        return self.train, self.side, self.tyre, self.pressure
+
+
+class Vote(Thing, frozen=True, kw_only=True):
+    """Redundant contacts that stand as one."""
+
+    inputs: tuple[SafetyContact, ...]
+    needs: Annotated[int, Meta(ge=1, le=5)]
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        if not 2 <= len(set(self.inputs)) == len(self.inputs) <= 5:
+            yield "inputs", Unusable("A vote has 2 to 5 different inputs.", "Mend the list.")
+        elif self.needs > len(self.inputs):
+            yield "needs", Unusable("It needs more inputs than it has.", "Lower it.")

@@ -12,6 +12,7 @@ def check_layout(site: Site, broken: Set[str], file: Place, found: Findings) -> 
     _shared_points(site, file, found)
     _contacts_with_two_jobs(site, file, found)
     _switches(site, file, found)
+    _units(site, file, found)
     if "sections" not in broken:
         _stations(site, file, found)
         _sections(site, broken.isdisjoint({"switches", "substations"}), file, found)
@@ -41,6 +42,8 @@ def _contacts_with_two_jobs(site: Site, file: Place, found: Findings) -> None:
         ("sections", ("short_circuit", "broken_guide_bar")),
         ("stops", ("point",)),
         ("zones", ("loop_open",)),
+        ("sumps", ("empty", "high", "overflow")),
+        ("tyre_detectors", ("counter", "train", "side", "tyre", "pressure", "lamp")),
     ):
         for (id_, thing), key in itertools.product(getattr(site, table).items(), keys):
             if (point := getattr(thing, key)) and jobs.setdefault(point, key) != key:
@@ -63,6 +66,20 @@ def _switches(site: Site, file: Place, found: Findings) -> None:
                 f'A cut must open "{id_}", which cannot be ordered.',
                 f'Give point "{point.id}" a command address.',
             )
+
+
+def _units(site: Site, file: Place, found: Findings) -> None:
+    for id_, detector in site.tyre_detectors.items():
+        if (point := site.points.get(detector.pressure)) and point.unit[:3].lower() not in "bar":
+            found.problem(
+                file.under(f"tyre_detectors.{id_}.pressure"),
+                f'Point "{point.id}" is in {point.unit}, and tyres are judged in bar.',
+                "Name the right point, or scale it to bar.",
+            )
+    for id_, sump in site.sumps.items():
+        if not (sump.high or sump.overflow or sump.level):
+            remedy = 'Add "high" and "overflow", or "level".'
+            found.warning(file.under(f"sumps.{id_}"), "Nothing says when it floods.", remedy)
 
 
 def _stations(site: Site, file: Place, found: Findings) -> None:

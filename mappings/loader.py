@@ -14,13 +14,15 @@ from mappings.devices import Device
 from mappings.fields import EARTH
 from mappings.files import read_toml
 from mappings.layout_checks import check_layout
+from mappings.point_alarms import PointAlarm
 from mappings.point_list import PointLists
 from mappings.points import Point
 from mappings.problems import Place, Problem, Unusable, choose
 from mappings.schema import Scope, Table, read_table, report_unknown, vet_id
-from mappings.site import Site
+from mappings.sequences import Sequence
+from mappings.site import SITE_FILE, Site
+from mappings.site_checks import check_references
 
-SITE_FILE = "site.toml"
 BUNDLED = Path(__file__).parent / "bundled"
 
 SETTINGS: dict[str, type[Table]] = {
@@ -43,6 +45,9 @@ THINGS: dict[str, type[Table]] = {
     "sumps": layout.Sump,
     "rooms": layout.Room,
     "tyre_detectors": layout.TyreDetector,
+    "votes": layout.Vote,
+    "alarms": PointAlarm,
+    "sequences": Sequence,
 }
 _FILE = Place(SITE_FILE)
 
@@ -125,6 +130,7 @@ def check_site(
         **parts,
     )
     check_layout(site, broken, _FILE, found)
+    check_references(site, scope, _FILE)
     for name, place in scope.unset_secrets().items():
         report = found.problem if need_secrets else found.warning
         report(place, f"The environment variable {name} is not set.", "Set it for the gateway.")

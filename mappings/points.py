@@ -67,7 +67,8 @@ class Point(msgspec.Struct, frozen=True, gc=False):
                 quality, flags = "bad", (*flags, "not_a_number")
             elif (value := self.from_raw(raw)) is None:
                 quality, flags = "bad", (*flags, "wrong_type")
-        return Sample(self.id, value, quality, received if ts is None else ts, received, flags)
+        when = received if ts is None else ts
+        return Sample(self.id, value, quality, when, received, flags, ts is not None)
 
     def missing(self, quality: Quality, received: int, *flags: str) -> Sample:
         return Sample(self.id, None, quality, received, received, flags)

@@ -22,6 +22,7 @@ class Sample(msgspec.Struct, frozen=True, gc=False):
     ts: int  # when it happened: the device's time tag, or else `received`
     received: int
     flags: tuple[str, ...] = ()
+    tagged: bool = False  # `ts` is by the device's clock
 
 
 def now_ms() -> int:

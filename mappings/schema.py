@@ -129,12 +129,15 @@ def _describe(hint: Any) -> str:
                 limits = (
                     f"of {meta.ge} or more" if meta.le is None else f"from {meta.ge} to {meta.le}"
                 )
-                return f"{_describe(args[0])} {limits}"
+                steps = f", in steps of {meta.multiple_of}" if meta.multiple_of else ""
+                return f"{_describe(args[0])} {limits}{steps}"
         return _describe(args[0])
     if origin is Literal:
         return "one of " + ", ".join(msgspec.json.encode(arg).decode() for arg in args)
     if origin in (Union, types.UnionType):
         return " or ".join(_describe(arg) for arg in args if arg is not type(None))
+    if origin is dict:
+        return "a table in curly brackets"
     if origin is tuple:
         size = "" if args[-1] is ... else f" of {len(args)}"
         return f"a list{size} in square brackets, each item {_describe(args[0])}"

@@ -1,5 +1,6 @@
 """A whole site, and the tables that say how it runs."""
 
+import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
@@ -9,11 +10,26 @@ from msgspec import Meta
 
 from mappings import layout
 from mappings.devices import Device
-from mappings.fields import File, Id, Listen, Period, SecretName, Timezone, url
+from mappings.fields import (
+    Amount,
+    File,
+    Id,
+    Kmh,
+    Listen,
+    Milliseconds,
+    Period,
+    SecretName,
+    Timezone,
+    url,
+)
 from mappings.keys import PublicKey
+from mappings.point_alarms import PointAlarm
 from mappings.points import Point
 from mappings.problems import Unusable
 from mappings.schema import Table
+from mappings.sequences import Sequence
+
+SITE_FILE = "site.toml"
 
 Mode: TypeAlias = Literal["monitor", "shadow", "control"]
 Role: TypeAlias = Literal["viewer", "maintainer", "dispatcher", "controller", "cbtc", "supervisor"]
@@ -71,10 +87,31 @@ class Rules(Table, frozen=True, kw_only=True):
     feedback_ms: Period = 3000  # G5
     cut_budget_ms: Period = 500  # B1, for T14
     broken_bar_kmh: Annotated[int, Meta(ge=5, le=80)] = 10  # T16
+    sump_kmh: Kmh = 20  # S1
+    low_tyre_bar: Amount = 6  # S6, S7
+    flat_tyre_bar: Amount = 4  # S7
+    most_tyre_bar: Amount = 16  # over it, a reading is a sensor's fault
+    low_tyre_kmh: Kmh = 35  # S7
+    room_range: tuple[float, float] = (18, 27)  # S8
+    room_hysteresis: Amount = 1
+    room_delay_ms: Milliseconds = 5000
+    rain_kmh: Kmh = 50  # S9
+    cascade_ms: Period = 5000  # A2
+    chatter_count: Annotated[int, Meta(ge=2, le=1000)] = 5
+    chatter_window_ms: Period = 60_000
+    chatter_quiet_ms: Period = 10_000
+    safety_clock_ms: Period = 100  # A5
+    clock_ms: Period = 350
 
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         if self.dead_volts >= self.live_volts:
             yield "dead_volts", Unusable("It is not under live_volts.", "Lower it.")
+        if not self.flat_tyre_bar < self.low_tyre_bar < self.most_tyre_bar:
+            remedy = "Put it between flat_tyre_bar and most_tyre_bar."
+            yield "low_tyre_bar", Unusable("The tyre pressures are out of order.", remedy)
+        if self.room_range[1] - self.room_range[0] <= 2 * self.room_hysteresis:
+            remedy = "Write [from, to], more than twice room_hysteresis apart."
+            yield "room_range", Unusable("This range leaves no room to clear.", remedy)
 
 
 class Site(msgspec.Struct, frozen=True, kw_only=True):
@@ -100,16 +137,34 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
     sumps: dict[str, layout.Sump] = {}
     rooms: dict[str, layout.Room] = {}
     tyre_detectors: dict[str, layout.TyreDetector] = {}
+    votes: dict[str, layout.Vote] = {}
+    alarms: dict[str, PointAlarm] = {}
+    sequences: dict[str, Sequence] = {}
 
     @property
     def id(self) -> str:
         return self.about.id
+
+    def digest(self) -> str:
+        """The SHA-256 of its site file and point lists."""
+        found = hashlib.sha256()
+        for name in (SITE_FILE, *self.about.points):
+            found.update((self.folder / name).read_bytes())
+        return found.hexdigest()
 
     def points_by_device(self) -> dict[str, list[Point]]:
         found: dict[str, list[Point]] = {device: [] for device in self.devices}
         for point in self.points.values():
             found[point.device].append(point)
         return found
+
+    def behind(self, contact: str) -> tuple[str, ...]:
+        """The points that a contact of the layout stands for: itself, or its vote's inputs."""
+        return self.votes[contact].inputs if contact in self.votes else (contact,)
+
+    def point_alarms(self) -> list[tuple[str, str]]:
+        """Each point that has an alarm of the site's own, with that alarm's kind."""
+        return [(id_, kind) for kind, it in self.alarms.items() for id_ in it.among(self.points)]
 
     def main_line(self) -> list[str]:
         """The main-line sections and protection stretches, by PK."""

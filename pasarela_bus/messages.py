@@ -6,6 +6,9 @@ import msgspec
 
 Traction = Literal["allowed", "reduced", "inhibited"]
 Regeneration = Literal["allowed", "inhibited"]
+AlarmState = Literal[
+    "normal", "unacknowledged", "acknowledged", "returned", "shelved", "out_of_service"
+]
 ReplyStatus = Literal["confirm", "accepted", "done", "refused", "failed"]
 Entry = Literal["allowed", "forbidden"]
 
@@ -25,6 +28,7 @@ class Status(Message, kw_only=True):
     ready: bool
     mode: Literal["monitor", "shadow", "control"]
     uptime_ms: int = 0  # on a clock that is never stepped
+    replay: int | None = None  # in a playback, the moment that it shows
 
 
 class Point(Message, kw_only=True):
@@ -79,6 +83,25 @@ class Station(Message, kw_only=True):
     entry: Entry
     causes: tuple[str, ...]
     doors_open: bool = False
+
+
+class Train(Message, kw_only=True):
+    """A train is to `hold` at its next station, or `withdraw` at the terminal. 0 km/h stops it."""
+
+    hold: bool
+    withdraw: bool
+    kmh: int | None
+    causes: tuple[str, ...]
+    pk: float | None = None  # as last reported
+    track: Literal[1, 2] | None = None
+
+
+class Sump(Message, kw_only=True):
+    """A sump. `level` is what the field says now; `high` and `overflow` are its latches."""
+
+    level: Literal["empty", "normal", "high", "overflow", "unknown"]
+    high: bool
+    overflow: bool
 
 
 class Permits(Message, kw_only=True):
@@ -136,6 +159,32 @@ class Effect(msgspec.Struct, frozen=True):
     subject: str
 
 
+class Sequence(Message, kw_only=True):
+    """A sequence of orders. `done` counts the steps that have succeeded."""
+
+    state: Literal["idle", "running", "done", "failed", "stopped", "interrupted"]
+    steps: tuple[str, ...]
+    done: int
+    user: str
+    reasons: tuple[Reason, ...]
+
+
+class Proposal(msgspec.Struct, frozen=True):
+    """A command that fits an event. Its `cause` is an alarm's id, or a time of day."""
+
+    action: str
+    target: str
+    args: dict[str, Any]
+    cause: str
+    text: str
+
+
+class Proposals(Message, kw_only=True):
+    """What the gateway proposes now. None of it happens unless an operator gives the command."""
+
+    items: tuple[Proposal, ...]
+
+
 class Reply(Message, kw_only=True):
     """The answer to a command, whose `jti` is its `id`. It is not retained."""
 
@@ -156,6 +205,14 @@ class Alarm(Message, kw_only=True):
     text: str
     guidance: str
     details: dict[str, Any]
+    state: AlarmState = "normal"
+    safety: bool = False  # it cannot be shelved or taken out of service
+    since: int | None = None  # when it was last raised
+    first: bool = False  # of its cascade
+    follows: str | None = None  # otherwise, the alarm that was
+    chattering: bool = False  # it is kept active until it has been quiet
+    shelved_until: int | None = None
+    user: str | None = None  # who last acted on it
 
 
 # By the first level of the topic under the site's id.
@@ -167,9 +224,14 @@ TOPICS: dict[str, type[Message]] = {
     "sections": Section,
     "gaps": Gap,
     "stations": Station,
+    "trains": Train,
+    "sumps": Sump,
     "permits": Permits,
     "restrictions": Restrictions,
     "services": Services,
     "tests": LoopTest,
+    "sequences": Sequence,
+    "proposals": Proposals,
     "alarms": Alarm,
 }
+SINGLE = ("status", "restrictions", "services", "proposals")  # with no id under them

@@ -1,6 +1,7 @@
 """Follows a gateway's bus, and answers with the restrictive state whenever it cannot be trusted."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -12,11 +13,21 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
 from pasarela_bus.ledger import Fault, Ledger
-from pasarela_bus.messages import TOPICS, Gap, Message, Restrictions, Section, Station, Zone
+from pasarela_bus.messages import (
+    SINGLE,
+    TOPICS,
+    Gap,
+    Message,
+    Restriction,
+    Restrictions,
+    Section,
+    Station,
+    Train,
+    Zone,
+)
 
 log = logging.getLogger(__name__)
 
-_SINGLE = ("status", "restrictions", "services")  # topics with no id under them
 M = TypeVar("M", bound=Message)
 
 
@@ -25,6 +36,9 @@ class Subscriber:
 
     `on_message(topic, message)` and `on_fault(topic, fault)` run on its own threads. Topics are
     given without the site's id. `points=True` follows `points/` as well.
+
+    For another transport, or a test on a virtual clock, leave out the `with`, give `clock` in
+    seconds, and call `deliver`.
     """
 
     def __init__(
@@ -37,15 +51,17 @@ class Subscriber:
         points: bool = False,
         on_message: Callable[[str, Message], None] | None = None,
         on_fault: Callable[[str, Fault], None] | None = None,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         parts = urlsplit(url)
         if parts.scheme != "mqtt" or not parts.hostname:
             raise ValueError(f'"{url}" is not a broker\'s URL. Write "mqtt://host:port".')
-        self._site = site
+        self._site, self._clock = site, clock
+        self._garbled: set[str] = set()  # topics whose last message could not be read
         # The status comes last: by the time that it is live, the retained states have arrived.
         kinds = [kind for kind in TOPICS if kind != "status" and (points or kind != "points")]
         self._filters = [
-            (f"{site}/{kind}{'/#' * (kind not in _SINGLE)}", 1) for kind in (*kinds, "status")
+            (f"{site}/{kind}{'/#' * (kind not in SINGLE)}", 1) for kind in (*kinds, "status")
         ]
         self._on_message, self._on_fault = on_message, on_fault
         self._ledger = Ledger()
@@ -57,7 +73,7 @@ class Subscriber:
         client.reconnect_delay_set(1, 1)
         client.on_connect = lambda *_: self._connected()
         client.on_disconnect = lambda *_: self._disconnected()
-        client.on_message = lambda _client, _data, message: self._receive(message)
+        client.on_message = lambda _client, _data, m: self.deliver(m.topic, m.payload, m.retain)
         client.connect_async(parts.hostname, parts.port or 1883, keepalive=5)
 
     def __enter__(self) -> Self:
@@ -76,7 +92,7 @@ class Subscriber:
     def trusted(self) -> bool:
         """Whether the gateway is online, ready, and was heard less than a second ago."""
         with self._lock:
-            return self._ledger.trusted(time.monotonic())
+            return self._ledger.trusted(self._clock())
 
     def zone(self, id: str) -> Zone:
         return self._get(f"zones/{id}", Zone(cz=False, cufs=True, cut=True, causes=(self._site,)))
@@ -101,14 +117,30 @@ class Subscriber:
         )
         return self._get(f"stations/{id}", held)
 
+    def train(self, number: int | str) -> Train:
+        """Untrusted, it stops the train. One that the gateway says nothing of runs free."""
+        topic = f"trains/{int(number)}"
+        with self._lock:
+            message = self._ledger.current(topic, now := self._clock())
+            free = self._ledger.trusted(now) and topic not in self._garbled
+        if isinstance(message, Train):
+            return message
+        if free:
+            return Train(hold=False, withdraw=False, kmh=None, causes=())
+        return Train(hold=True, withdraw=False, kmh=0, causes=(self._site,))
+
+    def restrictions(self, track: str = "main") -> tuple[Restriction, ...]:
+        """Those that stand on a kind of track. Untrusted, one of 0 km/h covers all of it."""
+        with self._lock:
+            message = self._ledger.current("restrictions", self._clock())
+        if not isinstance(message, Restrictions):
+            return (Restriction(self._site, (-math.inf, math.inf), 0, self._site),)
+        return tuple(item for item in message.items if item.track == track)
+
     def speed_limit(self, pk: float, track: str = "main") -> int | None:
         """The lowest restriction at a PK, in km/h; None if there is none, and 0 if untrusted."""
-        with self._lock:
-            message = self._ledger.current("restrictions", time.monotonic())
-        if not isinstance(message, Restrictions):
-            return 0
-        here = (r for r in message.items if r.track == track and r.pk[0] <= pk <= r.pk[1])
-        return min((restriction.kmh for restriction in here), default=None)
+        here = (r.kmh for r in self.restrictions(track) if r.pk[0] <= pk <= r.pk[1])
+        return min(here, default=None)
 
     def last_heard(self) -> dict[str, Message]:
         """Every topic's last message, of whatever age: for showing, never for permitting."""
@@ -117,7 +149,7 @@ class Subscriber:
 
     def _get(self, topic: str, fallback: M) -> M:
         with self._lock:
-            message = self._ledger.current(topic, time.monotonic())
+            message = self._ledger.current(topic, self._clock())
         return message if isinstance(message, type(fallback)) else fallback
 
     def _connected(self) -> None:
@@ -127,18 +159,23 @@ class Subscriber:
         with self._lock:
             self._ledger.forget()
 
-    def _receive(self, received: mqtt.MQTTMessage) -> None:
-        topic = received.topic.removeprefix(f"{self._site}/")
+    def deliver(self, topic: str, payload: bytes | bytearray, retained: bool = False) -> None:
+        """Take one message as it came from the broker."""
+        topic = topic.removeprefix(f"{self._site}/")
+        if not (kind := TOPICS.get(topic.partition("/")[0])):
+            return
         try:
-            message = msgspec.json.decode(received.payload, type=TOPICS[topic.partition("/")[0]])
+            message = msgspec.json.decode(payload, type=kind)
         except (ValueError, msgspec.DecodeError):
             with self._lock:
                 self._ledger.latest.pop(topic, None)
-            if received.payload:  # an empty one removes the topic
+                (self._garbled.add if payload else self._garbled.discard)(topic)
+            if payload:  # an empty one removes the topic
                 self._tell(self._on_fault, topic, "malformed")
             return
         with self._lock:
-            fault = self._ledger.take(topic, message, received.retain, time.monotonic())
+            self._garbled.discard(topic)
+            fault = self._ledger.take(topic, message, retained, self._clock())
             taken = self._ledger.latest.get(topic) is message
         if fault:
             self._tell(self._on_fault, topic, fault)

@@ -30,6 +30,7 @@ class Context:
     folder: Path
     timezone: str
     may_write: bool  # G6. It covers what a driver sends unasked, such as the time.
+    wholes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by counter: its fields
     shared: dict[Hashable, Any] = field(default_factory=dict)  # between a site's drivers
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import msgspec
 
 from gateway.commands.tokens import Claims
-from pasarela_bus.messages import TOPICS, Reply
+from pasarela_bus.messages import SINGLE, TOPICS, Reply
 
-_UNDER = {"status": "", "restrictions": "", "services": "", "gaps": "/{lower}/{upper}"}
+_UNDER = dict.fromkeys(SINGLE, "") | {"gaps": "/{lower}/{upper}"}
 _PARAMETERS = {
     "site": "The site's id.",
-    "id": "An id from the site; for an alarm, <subject id>.<kind>.",
+    "id": "An id from the site; for an alarm, <subject id>.<kind>; for a train, its number.",
     "lower": "The section with the lower PK.",
     "upper": "The section with the higher PK.",
 }

@@ -2,7 +2,7 @@
 
 import fnmatch
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from msgspec import Meta
 
@@ -25,13 +25,33 @@ class Behaviour(Table, frozen=True, kw_only=True):
     needs: tuple[Annotated[str, point("bool", "position")], ...] = ()  # true or closed, else 0
 
 
-def read_behaviours(site: Site) -> tuple[dict[str, Behaviour], list[Problem]]:
-    """By point. Each key of the file is a pattern, and a later one replaces an earlier one."""
+class Stock(Table, frozen=True, kw_only=True):
+    """The `[trains]` table. The defaults are those of Line 1's trains."""
+
+    count: Annotated[int, Meta(ge=0, le=500)] = 0
+    length_m: Annotated[float, Meta(ge=10, le=500)] = 150.9
+    kmh: Annotated[float, Meta(ge=5, le=200)] = 80
+    acceleration: Annotated[float, Meta(ge=0.1, le=3)] = 1.4  # m/s²
+    braking: Annotated[float, Meta(ge=0.1, le=3)] = 1.8
+    dwell_s: Annotated[float, Meta(ge=0, le=600)] = 25
+    amps: Annotated[float, Meta(ge=0, le=20_000)] = 3000  # at full power
+
+
+class Simulation(NamedTuple):
+    behaviours: dict[str, Behaviour]  # by point
+    stock: Stock
+    problems: list[Problem]
+
+
+def read_simulation(site: Site) -> Simulation:
+    """Each key but `trains` is a pattern, and a later one replaces an earlier one."""
     place, scope = Place(FILE), Scope(site.folder, points=dict(site.points))
     try:
         document = read_toml(site.folder / FILE) if (site.folder / FILE).exists() else {}
     except Unusable as error:
-        return {}, [error.at(place)]
+        return Simulation({}, Stock(), [error.at(place)])
+    table = document.pop("trains", {}) if "trains" not in site.points else {}
+    stock, _ = read_table(Stock, table, place.under("trains"), scope)
     found: dict[str, Behaviour] = {}
     for pattern, table in document.items():
         behaviour, _ = read_table(Behaviour, table, place.under(pattern), scope)
@@ -40,7 +60,7 @@ def read_behaviours(site: Site) -> tuple[dict[str, Behaviour], list[Problem]]:
         scope.findings.problems += [
             f.at(place.under(pattern)) for f in _faults(site, behaviour, ids)
         ]
-    return found, scope.findings.problems
+    return Simulation(found, stock, scope.findings.problems)
 
 
 def _faults(site: Site, behaviour: Behaviour, ids: list[str]) -> Iterator[Unusable]:

@@ -11,11 +11,11 @@ import tomli_w
 
 from mappings.devices import Endpoint
 from mappings.files import read_toml
-from mappings.loader import SITE_FILE
 from mappings.problems import Unusable
-from mappings.site import Site
+from mappings.site import SITE_FILE, Site
 from simulator import behaviours
 
+SCENARIOS = "scenarios"
 _MARK = "# A copy for the simulator, written by Pasarela. It is replaced without warning.\n"
 _reserved: list[socket.socket] = []
 
@@ -71,6 +71,8 @@ def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any]) -> Path:
         target.write_text(_MARK + tomli_w.dumps(document), "utf-8")
         if (site.folder / behaviours.FILE).exists():
             shutil.copyfile(site.folder / behaviours.FILE, folder / behaviours.FILE)
+        if (site.folder / SCENARIOS).is_dir():
+            shutil.copytree(site.folder / SCENARIOS, folder / SCENARIOS, dirs_exist_ok=True)
     except OSError as error:
         raise Unusable(f"{folder} cannot be written: {error.strerror}.", "Give another.") from None
     return folder.resolve()

@@ -1,5 +1,6 @@
-"""What can be done to a running simulator from outside."""
+"""What can be done to the simulated line from outside."""
 
+import json
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -7,7 +8,9 @@ from mappings import cells
 from mappings.points import NUMBERS, Point
 from mappings.problems import Unusable, choose, nearest
 from mappings.samples import CLOSED, OPEN, Value
-from simulator.serving import Simulator
+from simulator.fleet import Fleet
+from simulator.plant import Plant
+from simulator.train import LOW_TYRE, SOUND_BAR, Train
 
 T = TypeVar("T")
 
@@ -25,20 +28,29 @@ ACTIONS = {
     "down": "DEVICE: it closes its connections, and takes no more",
     "freeze": "DEVICE: it keeps its connections, and says nothing",
     "clock": "DEVICE SECONDS: its clock is wrong by so much",
-    "mend": "SWITCH, POINT or DEVICE: end its faults",
-    "show": "SWITCH or POINT: what is true of it",
+    "rain": "SUMP RATE: water comes in, in per cent of its overflow level a minute",
+    "ignite": "TRAIN CAR: it reports a fire",
+    "deflate": "TRAIN BAR: a tyre falls to this; the detectors read it, and the train does not",
+    "puncture": "TRAIN BAR: the same, and the train reports it",
+    "rogue": "TRAIN: it stops obeying the bus",
+    "mend": "SWITCH, POINT, DEVICE or TRAIN: end its faults",
+    "show": 'SWITCH, POINT, TRAIN or "trains": what is true of it',
 }
-_WITH_VALUE = ("set", "force", "clock")
+_WITH_VALUE = ("set", "force", "clock", "rain", "ignite", "deflate", "puncture")
+_ON_A_TRAIN = ("ignite", "deflate", "puncture", "rogue")
 
 
-async def inject(simulator: Simulator, action: str, target: str, text: str | None) -> Value | None:
+def inject(
+    plant: Plant, fleet: Fleet | None, action: str, target: str, text: str | None
+) -> Value | None:
     """Raises `Unusable`. Only `show` has a result."""
-    site, plant = simulator.site, simulator.plant
+    site = plant.site
     if action not in ACTIONS:
         raise Unusable(f'"{action}" is not an action.', choose(action, ACTIONS))
     if (action in _WITH_VALUE) != (text is not None):
         raise Unusable(f'"{action}" does not take that.', f"Write {action} {ACTIONS[action]}.")
-    await simulator.catch_up()
+    points = site.points | {id_: site.points[it.position] for id_, it in site.switches.items()}
+    is_train = target.isdecimal() and target not in points and target not in site.devices
     if action in ("press", "release", "pulse"):
         contact = _find(target, site.stops, "stop").point
         for pressed in {"press": [True], "release": [False], "pulse": [True, False]}[action]:
@@ -49,48 +61,68 @@ async def inject(simulator: Simulator, action: str, target: str, text: str | Non
     elif action == "stick":
         _find(target, site.switches, "switch")
         plant.stuck.add(target)
-    elif action == "down":
-        await _find(target, simulator.wires, "device").cut()
-    elif action == "freeze":
-        _find(target, simulator.wires, "device").freeze()
+    elif action in ("down", "freeze"):
+        _find(target, site.devices, "device")
+        plant.outages[target] = "down" if action == "down" else "freeze"
     elif action == "clock":
         _find(target, site.devices, "device")
         if abs(seconds := cells.number(str(text))) > 20 * 365 * 86400:
             raise Unusable("That is more than 20 years.", "Give fewer seconds.")
-        simulator.clock_errors_ms[target] = round(1000 * seconds)
+        plant.clock_errors_ms[target] = round(1000 * seconds)
+    elif action == "rain":
+        _find(target, site.sumps, "sump")
+        plant.water.rain(target, cells.number(str(text)))
     elif action == "mend" and target in site.devices:
-        simulator.clock_errors_ms.pop(target, None)
-        await simulator.wires[target].mend()
+        plant.clock_errors_ms.pop(target, None)
+        plant.outages.pop(target, None)
+    elif (action, target) == ("show", "trains") and target not in points:
+        trains, breaches = (fleet.trains, fleet.referee.breaches) if fleet else ({}, {})
+        return json.dumps({"running": len(trains), "breaches": list(breaches.values())})
+    elif action in _ON_A_TRAIN or (action in ("mend", "show") and is_train):
+        trains_ = {str(n): it for n, it in fleet.trains.items()} if fleet else {}
+        return _on_train(_find(target.lstrip("0"), trains_, "train"), action, text)
+    elif action == "set" and target in site.votes:
+        plant.operate(target, cells.truth(str(text)))
     else:
-        switches = {id_: site.points[switch.position] for id_, switch in site.switches.items()}
-        point = _find(target, site.points | switches, "point or switch")
-        if action == "show":
-            return plant.values[point.id]
-        await _at_point(simulator, action, point, text)
-    await simulator.catch_up()
-    simulator.stir()
+        return _at_point(plant, action, _find(target, points, "point or switch"), text)
     return None
 
 
-async def _at_point(simulator: Simulator, action: str, point: Point, text: str | None) -> None:
-    plant = simulator.plant
+def _on_train(train: Train, action: str, text: str | None) -> str | None:
+    if action == "show":
+        state = {"pk": round(train.pk, 1), "kmh": round(3.6 * train.speed, 1), "at": train.at}
+        return json.dumps(state | {"track": train.track})
+    if action == "rogue":
+        train.rogue = True
+    elif action == "mend":
+        train.rogue, train.bar = False, SOUND_BAR
+        train.news.append({"fire": False})
+    elif action == "ignite":
+        train.news.append({"fire": True, "car": round(cells.number(str(text)))})
+    else:
+        train.bar = cells.number(str(text))
+        if action == "puncture":
+            train.news.append({"bar": train.bar, "side": "right", "tyre": LOW_TYRE})
+    return None
+
+
+def _at_point(plant: Plant, action: str, point: Point, text: str | None) -> Value | None:
+    if action == "show":
+        return plant.values[point.id]
     if action == "set":
         plant.operate(point.id, _value(point, str(text)))
-        return
-    if action == "force":
+    elif action == "force":
         plant.force(point.id, _value(point, str(text)))
-        return
-    if action == "refuse":
-        simulator.refusing.add(point.id)
-        return
-    if action == "invalid":
-        simulator.invalid.add(point.id)
+    elif action == "refuse":
+        plant.refusing.add(point.id)
+    elif action == "invalid":
+        plant.invalid.add(point.id)
     else:
-        simulator.invalid.discard(point.id)
-        simulator.refusing.discard(point.id)
+        plant.invalid.discard(point.id)
+        plant.refusing.discard(point.id)
         plant.stuck -= {id_ for id_, s in plant.site.switches.items() if s.position == point.id}
         plant.force(point.id, None)
-    await simulator.show(point.id, plant.reported(point.id))
+    return None
 
 
 def _find(id_: str, things: Mapping[str, T], what: str) -> T:

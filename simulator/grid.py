@@ -1,13 +1,14 @@
 """The electrical model: what the closed switches and the working substations make of the line."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Set
+from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field
 
 from mappings.fields import EARTH
 from mappings.site import Site
 
 NO_LOAD_VOLTS = 780.0
+BRAKING_VOLTS = 820.0
 SOURCE_OHMS = 0.015
 
 
@@ -17,9 +18,16 @@ class Flow:
     amps: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     shorted: set[str] = field(default_factory=set)  # energised nodes that are earthed
     trips: set[str] = field(default_factory=set)  # the breakers that feed them
+    held_up: set[str] = field(default_factory=set)  # nodes that only a braking train energises
 
 
-def solve(site: Site, closed: Set[str], sources: Set[str], loads: Mapping[str, float]) -> Flow:
+def solve(
+    site: Site,
+    closed: Set[str],
+    sources: Set[str],
+    loads: Mapping[str, float],
+    regenerating: Collection[str] = (),
+) -> Flow:
     """Each section draws its load in equal parts from the sources that reach it.
 
     `amps` is by switch, substation and section.
@@ -49,6 +57,10 @@ def solve(site: Site, closed: Set[str], sources: Set[str], loads: Mapping[str, f
         for node in reached:
             volts = NO_LOAD_VOLTS - min(150, SOURCE_OHMS * (flow.amps[source] + loads.get(node, 0)))
             flow.volts[node] = max(volts, flow.volts.get(node, 0))
+    for section in regenerating:
+        if section not in feeds and earthed.isdisjoint(island := _routes(wires, section)):
+            flow.held_up.update(island)
+            flow.volts |= dict.fromkeys(island, BRAKING_VOLTS)
     return flow
 
 

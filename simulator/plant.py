@@ -2,19 +2,21 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
+from typing import Literal
 
 from mappings.samples import CLOSED, MOVING, OPEN, Value
 from mappings.site import Site
 from simulator import grid
 from simulator.behaviours import Behaviour
+from simulator.water import Water
 
 BREAKER_S = 0.06
 MOTOR_S = 0.2  # for an IAT, an ITP or a CC
 DECAY_S = 0.03  # the time constant of a section that has lost its feed
 STEP_S = 0.02  # between readings while it does
 DRIFT_S = 1.0  # between readings at rest
-AMPS_PER_METRE = 0.6
+AMPS_PER_METRE = 0.6  # where no trains are simulated
 
 
 class Plant:
@@ -24,6 +26,13 @@ class Plant:
         self.forced: dict[str, Value] = {}  # by point: what it reports, whatever is true
         self.stuck: set[str] = set()  # switches that take orders and do not move
         self.orders: list[tuple[float, str, Value]] = []  # the latest that came
+        self.invalid: set[str] = set()  # points that their device marks as invalid
+        self.refusing: set[str] = set()  # points whose orders are refused
+        self.clock_errors_ms: dict[str, int] = {}  # by device
+        self.outages: dict[str, Literal["down", "freeze"]] = {}  # by device
+        self.water = Water(site)
+        self.traffic: dict[str, float] | None = None  # the trains' amps, by section
+        self._regenerating: Set[str] = set()  # sections
         self._behaviours = behaviours
         self._switch_at = {switch.position: id_ for id_, switch in site.switches.items()}
         self._moves: dict[str, tuple[float, Value]] = {}  # by point: when it arrives, and where
@@ -32,12 +41,14 @@ class Plant:
         self._drift_at = now
         self._volts: dict[str, float] = {}
         self._decaying = False
+        self._fed: Set[str] = set()
 
         healthy: dict[str | None, Value] = {s.in_service: True for s in site.substations.values()}
         healthy |= {zone.cz: True for zone in site.zones.values()}
         healthy |= {s.position: OPEN if s.kind == "CC" else CLOSED for s in site.switches.values()}
         healthy |= {room.temperature: 22.0 for room in site.rooms.values()}
         healthy |= {detector.pressure: 9.0 for detector in site.tyre_detectors.values()}
+        healthy |= {sump.level: self.water.normal(id_) for id_, sump in site.sumps.items()}
         healthy |= {id_: b.value for id_, b in behaviours.items() if b.value is not None}
         self.values |= {id_: value for id_, value in healthy.items() if id_}
         self._own = dict(self.values)  # before `needs` and `wander`
@@ -68,9 +79,11 @@ class Plant:
 
     def operate(self, point: str, value: Value) -> None:
         """Change what is true: a switch starts to travel, and anything else follows at once."""
-        if self.site.points[point].type != "position" or value not in (OPEN, CLOSED):
-            self._own[point] = value
-            self._set(point, value)
+        if point in self.site.votes:
+            for each in self.site.behind(point):
+                self.operate(each, value)
+        elif self.site.points[point].type != "position" or value not in (OPEN, CLOSED):
+            self.put(point, value)
             self._follow_test_output(point, value)
             self._update(0)
         elif self._moves.get(point, (0, self.values[point]))[1] != value:
@@ -78,6 +91,17 @@ class Plant:
             slow = switch and switch.kind in ("IAT", "ITP", "CC")
             self._moves[point] = (self.now + (MOTOR_S if slow else BREAKER_S), value)
             self._set(point, MOVING)
+
+    def put(self, point: str, value: Value) -> None:
+        """Change a value on which nothing electrical depends."""
+        self._own[point] = value
+        self._set(point, value)
+
+    def regenerate(self, sections: Set[str]) -> None:
+        """Where trains are feeding their braking back. They hold a section up with no feed."""
+        before, self._regenerating = self._regenerating, sections
+        if (before ^ sections) - self._fed:
+            self._update(0)
 
     def _follow_test_output(self, point: str, on: Value) -> None:
         """It opens the hard-wired loop, which trips the zone's feeders unless it is bypassed."""
@@ -110,6 +134,8 @@ class Plant:
                     self._arrive(point, position)
             if drift := at >= self._drift_at + DRIFT_S:
                 self._drift_at = at
+                for point, value in self.water.flow(DRIFT_S, self.values):
+                    self.put(point, value)
             self._update(min(elapsed, STEP_S), drift)
         if not self._decaying:
             self.now = now
@@ -124,16 +150,16 @@ class Plant:
         self._behave(drift, counting=False)
         site = self.site
         sources = {id_ for id_, sr in site.substations.items() if self.values[sr.in_service]}
-        loads = {
+        loads = self.traffic or {
             id_: AMPS_PER_METRE * (section.pk[1] - section.pk[0]) * (1 + 0.5 * self._wave(id_, 40))
             for id_, section in site.sections.items()
         }
-        while (flow := grid.solve(site, self.closed, sources, loads)).trips:
+        while (flow := grid.solve(site, self.closed, sources, loads, self._regenerating)).trips:
             for node in flow.shorted & site.sections.keys():
                 self._set(site.sections[node].short_circuit, True)
             for switch in sorted(flow.trips):
                 self._arrive(site.switches[switch].position, OPEN)
-        self._decaying = False
+        self._decaying, self._fed = False, flow.volts.keys() - flow.held_up
         for id_, section in site.sections.items():
             volts = flow.volts.get(id_)
             if volts is None:
@@ -178,7 +204,10 @@ class Plant:
         return math.sin(math.tau * self._drift_at / period_s + zlib.crc32(name.encode()))
 
     def _set(self, point: str | None, value: Value) -> None:
-        if point:
+        if point in self.site.votes:
+            for each in self.site.behind(point):
+                self._set(each, value)
+        elif point:
             self.values[point] = value
             if (shown := self.forced.get(point, value)) != self._reported.get(point):
                 self._reported[point] = shown

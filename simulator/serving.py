@@ -6,7 +6,8 @@ import gc
 import ipaddress
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import Any
 
 import protocols
 from mappings.devices import Endpoint
@@ -16,6 +17,8 @@ from mappings.samples import FAULT, MOVING, Value, now_ms
 from mappings.site import Site
 from protocols.interface import Context, Server
 from simulator.behaviours import Behaviour
+from simulator.faults import inject
+from simulator.fleet import STEP_S, Fleet
 from simulator.plant import Plant
 from simulator.wires import Wire
 
@@ -25,9 +28,7 @@ class Simulator:
         self.site = site
         self.plant = Plant(site, behaviours, time.monotonic())
         self.wires: dict[str, Wire] = {}  # by device
-        self.clock_errors_ms: dict[str, int] = {}  # by device
-        self.invalid: set[str] = set()  # points that their device marks as invalid
-        self.refusing: set[str] = set()  # points whose orders are refused
+        self.fleet: Fleet | None = None
         self._servers: dict[str, Server] = {}  # by device
         self._sent: dict[str, tuple[Raw, bool]] = {}
         self._stirred = asyncio.Event()
@@ -67,6 +68,33 @@ class Simulator:
                 async with asyncio.timeout(self.plant.next_change - time.monotonic() + 0.001):
                     await self._stirred.wait()
 
+    async def run_trains(self, fleet: Fleet, report: Callable[[int, dict[str, Any]], None]) -> None:
+        self.fleet = fleet
+        while True:
+            await asyncio.sleep(STEP_S)
+            self.plant.advance(time.monotonic())
+            for number, args in fleet.step():
+                report(number, args)
+            self.stir()
+
+    async def inject(self, action: str, target: str, text: str | None) -> Value | None:
+        """Raises `Unusable`."""
+        plant = self.plant
+        await self.catch_up()
+        outages, invalid = dict(plant.outages), set(plant.invalid)
+        result = inject(plant, self.fleet, action, target, text)
+        for point in invalid ^ plant.invalid:
+            await self.show(point, plant.reported(point))
+        if (outage := plant.outages.get(target)) == "down":
+            await self.wires[target].cut()
+        elif outage == "freeze":
+            self.wires[target].freeze()
+        elif target in outages:
+            await self.wires[target].mend()
+        await self.catch_up()
+        self.stir()
+        return result
+
     async def catch_up(self) -> None:
         self.plant.advance(time.monotonic())
         for id_, value in self.plant.take_changes():
@@ -77,15 +105,15 @@ class Simulator:
 
     async def show(self, id_: str, value: Value) -> None:
         point = self.site.points[id_]
-        state = (_on_the_wire(point, value), id_ not in self.invalid)
+        state = (on_the_wire(point, value), id_ not in self.plant.invalid)
         if state != self._sent.get(id_):
             self._sent[id_] = state
-            ts = now_ms() + self.clock_errors_ms.get(point.device, 0)
+            ts = now_ms() + self.plant.clock_errors_ms.get(point.device, 0)
             await self._servers[point.device].show(point, *state, ts)
 
     def _on_order(self, point: Point, raw: Raw) -> bool:
         value = point.from_raw(raw)
-        if value is None or point.id in self.refusing:
+        if value is None or point.id in self.plant.refusing:
             return False
         if point.type == "position" and value in (MOVING, FAULT):
             return False
@@ -95,7 +123,7 @@ class Simulator:
         return True
 
 
-def _on_the_wire(point: Point, value: Value) -> Raw:
+def on_the_wire(point: Point, value: Value) -> Raw:
     try:
         return point.to_raw(value)
     except ValueError:  # a transducer stops at the end of its range

@@ -1,82 +1,224 @@
-"""Turns conditions into alarms, and keeps the bus and the journal right about them."""
+"""Turns conditions into alarms: their life cycle, cascades and chatter, across restarts (A2)."""
 
+import contextlib
+import functools
 import logging
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
 
-from gateway.alarms.catalogue import KINDS
-from mappings.loader import THINGS
-from mappings.samples import now_ms
+from gateway.alarms.catalogue import DELAYED, DELIBERATE
+from gateway.alarms.life_cycle import CALLING, LIFE_CYCLE, SILENCED
+from gateway.alarms.wording import Wording
+from gateway.service.clock import Clock, Timer
 from mappings.site import Site
 from pasarela_bus import Alarm
+from pasarela_bus.messages import AlarmState
 
 log = logging.getLogger(__name__)
+
+MOST_SHELVED_MS = 24 * 3_600_000
+MOST_MARKS = 100
+
+
+class _Standing(msgspec.Struct):
+    """What is kept of an alarm."""
+
+    state: AlarmState = "normal"
+    active: bool = False
+    details: dict[str, Any] = {}
+    marks: list[str] = []  # the causes that it has had since it was raised
+    since: int | None = None
+    follows: str | None = None
+    shelved_until: int | None = None
+    user: str | None = None
 
 
 class Board:
     """An alarm is published once it has been active, in this run or an earlier one."""
 
     def __init__(
-        self, site: Site, emit: Callable[[str, Alarm], None], acknowledged: Iterable[str]
+        self,
+        site: Site,
+        clock: Clock,
+        emit: Callable[[str, str, Alarm, object], None],  # id, event, message, what to keep
+        kept: Mapping[str, Any],
     ) -> None:
-        """`acknowledged` were so when the last run ended, and stay so if they come back (G3)."""
-        self._acknowledged = set(acknowledged)
-        self._language, self._emit = site.about.language, emit
-        self._names = {site.id: site.about.name}
-        self._names |= {id_: device.description for id_, device in site.devices.items()}
-        self._names |= {
-            id_: point.description
-            for id_, point in site.points.items()
-            if point.orderable or id_ in site.used_points
-        }
-        for table in THINGS:
-            self._names |= {
-                id_: getattr(it, "name", "") for id_, it in getattr(site, table).items()
-            }
-        self._shown: dict[str, Alarm] = {}
-
-    def set(self, id_: str, active: bool, details: Mapping[str, Any], show: bool = False) -> None:
-        """`show` publishes it even if it has never been active."""
-        before = self._shown.get(id_)
-        if not (active or before or show):
-            return
-        details = dict(details) if active or not before else before.details
-        if before and (before.active, before.details) == (active, details):
-            return
-        subject, _, name = id_.rpartition(".")
-        kind = KINDS[name]
-        words = kind.es if self._language == "es" else kind.en
-        known_as = self._names.get(subject)
-        self._shown[id_] = alarm = Alarm(
-            ts=now_ms(),
-            active=active,
-            acknowledged=id_ in self._acknowledged if active else not before or before.acknowledged,
-            priority=kind.priority,
-            text=words.text.format(name=f"{known_as} ({subject})" if known_as else subject),
-            guidance=words.guidance,
-            details=details,
+        self._site, self._clock, self._emit = site, clock, emit
+        self._wording = Wording(site)
+        self._all = {id_: _restored(it) for id_, it in kept.items() if self._wording.knows(id_)}
+        # Active when an earlier run ended, and neither raised nor ruled out in this one.
+        self._unconfirmed = {id_ for id_, it in self._all.items() if it.active}
+        self._all_is_read = False
+        self._timers: dict[tuple[str, str], Timer] = {}
+        self._raised: defaultdict[str, deque[float]] = defaultdict(
+            lambda: deque(maxlen=site.rules.chatter_count)
         )
-        self._acknowledged.discard(id_)
-        self._emit(id_, alarm)
-        if active and not (before and before.active):
-            why = details.get("reason") or ", ".join(details.get("causes", ()))
-            log.warning("%s%s", alarm.text, f": {why}" if why else "")
-        elif not active and before and before.active:
-            log.warning(
-                "%s: %s", "Normalizado" if self._language == "es" else "Cleared", alarm.text
-            )
+        self._chattering: set[str] = set()
+        self._cascade: tuple[str, float] = ("", -math.inf)  # its first alarm, and when
 
-    def knows(self, id_: str) -> bool:
-        return id_ in self._shown
+    def begin(self) -> None:
+        for id_, it in self._all.items():
+            if it.state == "shelved":
+                self._shelve_for(id_, (it.shelved_until or 0) - self._clock.wall())
+            if it.state in SILENCED and self.is_safety(id_):  # it has become one since
+                it.state, it.shelved_until = "unacknowledged" if it.active else "normal", None
+            self._tell(id_, "restore")
 
-    def acknowledge(self, id_: str) -> None:
-        if not (alarm := self._shown[id_]).acknowledged:
-            self._shown[id_] = msgspec.structs.replace(alarm, acknowledged=True)
-            self._emit(id_, self._shown[id_])
+    def all_is_read(self) -> None:
+        """An earlier run's alarm that has not come back by now, or after its delay, is over."""
+        self._all_is_read, rules = True, self._site.rules
+        for id_ in sorted(self._unconfirmed):
+            if id_.rpartition(".")[2] in DELAYED:
+                wait_ms = max(rules.feedback_ms, rules.discrepancy_ms) + 1000
+                self._clock.later(wait_ms, functools.partial(self._rule_out, id_))
+            else:
+                self._rule_out(id_)
 
     def inherit(self, id_: str) -> None:
-        """An earlier run left this alarm active. Unless it is raised here, say that it is not."""
-        if id_ not in self._shown and id_.rpartition(".")[2] in KINDS:
-            self.set(id_, False, {}, show=True)
+        """The broker holds this alarm as active. Unless it is raised here, say that it is not."""
+        if id_ not in self._all and self._wording.knows(id_):
+            self._all[id_] = _Standing()
+            self._unconfirmed.add(id_)
+            if self._all_is_read:
+                self._rule_out(id_)
+
+    def set(
+        self,
+        id_: str,
+        active: bool,
+        details: Mapping[str, Any],
+        occurrence: int = 0,
+        show: bool = False,  # it is known for certain, and is published even if never active
+    ) -> None:
+        if not active:
+            if show and id_ not in self._all:
+                self._all[id_] = _Standing(details=dict(details))
+                self._tell(id_, "restore")
+            elif id_ in self._unconfirmed and show:
+                self._rule_out(id_)
+            elif id_ in self._all and id_ not in self._unconfirmed:
+                self._fall(id_)
+            return
+        self._unconfirmed.discard(id_)
+        if timer := self._timers.pop((id_, "quiet"), None):
+            timer.cancel()
+        it, details = self._all.setdefault(id_, _Standing()), msgspec.json.decode(_json(details))
+        marks = details.get("causes") or []
+        if not marks and id_.rpartition(".")[2] in DELIBERATE and "reason" not in details:
+            marks = [f"{occurrence} {_json(details).decode()}"] * ("causes" not in details)
+        new = [mark for mark in marks if mark not in it.marks]
+        if not it.active:
+            it.active, it.details, it.marks = True, details, new
+            self._note_chatter(id_)
+            self._raise(id_, "raise")
+        elif new:
+            it.details, it.marks = details, (it.marks + new)[-MOST_MARKS:]
+            self._raise(id_, "recur")
+        elif details != it.details and id_ not in self._chattering:
+            it.details = details
+            self._tell(id_, "update")
+
+    def state(self, id_: str) -> AlarmState | None:
+        return self._all[id_].state if id_ in self._all else None
+
+    def is_safety(self, id_: str) -> bool:
+        return self._wording.describe(id_, {}, "en").safety
+
+    def act(self, id_: str, event: str, user: str | None, shelve_ms: float = 0) -> None:
+        it = self._all[id_]
+        if event not in LIFE_CYCLE[it.state]:
+            return
+        it.state, it.user = LIFE_CYCLE[it.state][event], user
+        if event != "acknowledge":
+            self._shelve_for(id_, shelve_ms if event == "shelve" else None)
+        if it.state == "normal" and it.active:
+            it.state = LIFE_CYCLE[it.state]["raise"]
+        self._tell(id_, event)
+
+    def _raise(self, id_: str, event: str) -> None:
+        it, now = self._all[id_], self._clock.now()
+        it.state, it.since = LIFE_CYCLE[it.state].get(event, it.state), self._clock.wall()
+        if it.state not in SILENCED:
+            if now - self._cascade[1] > self._site.rules.cascade_ms:
+                self._cascade = (id_, now)
+            it.follows, it.user = None if self._cascade[0] == id_ else self._cascade[0], None
+        self._tell(id_, event)
+
+    def _note_chatter(self, id_: str) -> None:
+        (times := self._raised[id_]).append(now := self._clock.now())
+        often = len(times) == times.maxlen and now - times[0] <= self._site.rules.chatter_window_ms
+        if often and id_.rpartition(".")[2] not in DELIBERATE:
+            self._chattering.add(id_)
+
+    def _fall(self, id_: str) -> None:
+        """One that chatters is kept active, and so raised no more, until it has been quiet."""
+        if id_ not in self._chattering:
+            self._clear(id_)
+        elif (id_, "quiet") not in self._timers:
+            self._timers[id_, "quiet"] = self._clock.later(
+                self._site.rules.chatter_quiet_ms, lambda: self._clear(id_)
+            )
+
+    def _clear(self, id_: str) -> None:
+        self._chattering.discard(id_)
+        self._timers.pop((id_, "quiet"), None)
+        if (it := self._all[id_]).active:
+            it.active, it.state = False, LIFE_CYCLE[it.state].get("clear", it.state)
+            self._tell(id_, "clear")
+
+    def _rule_out(self, id_: str) -> None:
+        if id_ in self._unconfirmed:
+            self._unconfirmed.remove(id_)
+            if self._all[id_].active:
+                self._clear(id_)
+            else:
+                self._tell(id_, "restore")
+
+    def _shelve_for(self, id_: str, ms: float | None) -> None:
+        if timer := self._timers.pop((id_, "shelf"), None):
+            timer.cancel()
+        self._all[id_].shelved_until = None
+        if ms is not None:
+            ms = min(max(ms, 0), MOST_SHELVED_MS)
+            self._all[id_].shelved_until = self._clock.wall() + round(ms)
+            self._timers[id_, "shelf"] = self._clock.later(
+                ms, lambda: self.act(id_, "expire", None)
+            )
+
+    def _tell(self, id_: str, event: str) -> None:
+        it, language = self._all[id_], self._site.about.language
+        alarm = Alarm(
+            ts=self._clock.wall(),
+            active=it.active,
+            acknowledged=it.state not in CALLING,
+            details=it.details,
+            state=it.state,
+            since=it.since,
+            first=it.since is not None and it.follows is None,
+            follows=it.follows,
+            chattering=id_ in self._chattering,
+            shelved_until=it.shelved_until,
+            user=it.user,
+            **self._wording.describe(id_, it.details, language)._asdict(),
+        )
+        self._emit(id_, event, alarm, None if it.state == "normal" else msgspec.to_builtins(it))
+        if event in ("raise", "recur") and it.state not in SILENCED:
+            why = it.details.get("reason") or ", ".join(it.details.get("causes", ()))
+            chatter = (" (intermitente)", " (chattering)")[language == "en"] * alarm.chattering
+            log.warning("%s%s%s", alarm.text, f": {why}" if why else "", chatter)
+        elif event == "clear" and it.state not in SILENCED:
+            log.warning("%s: %s", "Normalizado" if language == "es" else "Cleared", alarm.text)
+
+
+def _json(details: Mapping[str, Any]) -> bytes:
+    return msgspec.json.encode(details)
+
+
+def _restored(kept: Mapping[str, Any]) -> _Standing:
+    with contextlib.suppress(KeyError):  # a journal that kept only this of an active alarm
+        return _Standing("acknowledged" if kept["acknowledged"] else "unacknowledged", True)
+    return msgspec.convert(kept, _Standing)

@@ -261,4 +261,193 @@ KINDS = {
             "Nothing is lost: it waits in the journal. Check InfluxDB and its credentials.",
         ),
     ),
+    "fire": Kind(
+        1,
+        Words(
+            "Incendio en {name}: {place}",
+            "Los trenes pasan sin parar. Avise a bomberos, desaloje y revise las propuestas.",
+        ),
+        Words(
+            "Fire at {name}: {place}",
+            "Trains skip it. Call the fire brigade, evacuate, and go through the proposals.",
+        ),
+    ),
+    "train_fire": Kind(
+        1,
+        Words(
+            "Incendio en el tren {name}, carro {car}, PK {pk}",
+            "Queda retenido en su próxima estación. Desalójelo allí y avise a bomberos.",
+        ),
+        Words(
+            "Fire on train {name}, car {car}, PK {pk}",
+            "It is held at its next station. Evacuate it there, and call the fire brigade.",
+        ),
+    ),
+    "earthquake": Kind(
+        1,
+        Words(
+            "Alerta sísmica en {name}",
+            "Ponga DBO en toda la línea. Mande a revisar las vías antes de retirarlo.",
+        ),
+        Words(
+            "Seismic alarm on {name}",
+            "Put DBO on the whole line. Have the tracks inspected before you release it.",
+        ),
+    ),
+    "sump_overflow": Kind(
+        1,
+        Words(
+            "Desbordamiento en {name}",
+            "Las estaciones vecinas retienen sus trenes. Mande a bombear y valore cortar la zona.",
+        ),
+        Words(
+            "{name} is overflowing",
+            "The stations on either side hold their trains. Send pumps, and consider a cut.",
+        ),
+    ),
+    "sump_high": Kind(
+        2,
+        Words(
+            "Nivel alto en {name}",
+            "La velocidad queda restringida. Revise sus bombas y rearme cuando baje el nivel.",
+        ),
+        Words(
+            "High level in {name}",
+            "Speed is restricted. Check its pumps, and reset it when the level has fallen.",
+        ),
+    ),
+    "low_tyre": Kind(
+        2,
+        Words(
+            "Neumático bajo en {name}: tren {train}, lado {side}, número {tyre}, {bar} bar",
+            "Avise al conductor y mande a revisar el neumático en la próxima terminal.",
+        ),
+        Words(
+            "Low tyre at {name}: train {train}, {side} side, tyre {tyre}, {bar} bar",
+            "Tell the driver, and have the tyre checked at the next terminal.",
+        ),
+    ),
+    "train_tyre": Kind(
+        2,
+        Words(
+            "Anomalía de neumático en el tren {name}: lado {side}, número {tyre}, {bar} bar",
+            "Se retira en la terminal, y puede quedar limitado o retenido. Rearme tras revisarlo.",
+        ),
+        Words(
+            "Tyre anomaly on train {name}: {side} side, tyre {tyre}, {bar} bar",
+            "It is withdrawn at the terminal, and may be slowed or held. Reset it once checked.",
+        ),
+    ),
+    "track_water": Kind(
+        2,
+        Words(
+            "Agua sobre la pista en {name}",
+            "Los trenes frenan peor. Ponga la marcha lluvia que se propone.",
+        ),
+        Words(
+            "Water on the running track at {name}",
+            "Trains need longer to brake. Set the rain mode that is proposed.",
+        ),
+    ),
+    "sensor_fault": Kind(
+        2,
+        Words(
+            "Lectura ilegible o incoherente en {name}",
+            "No confíe en los puntos indicados. Mande a verificarlos en el lugar.",
+        ),
+        Words(
+            "Unreadable or inconsistent reading at {name}",
+            "Do not rely on the points named. Have them checked on the spot.",
+        ),
+    ),
+    "disagreement": Kind(
+        2,
+        Words(
+            "Las entradas de {name} no coinciden",
+            "Verifique en el lugar. Si una está averiada, póngala fuera de servicio.",
+        ),
+        Words(
+            "The inputs of {name} disagree",
+            "Check on the spot. If one is faulty, take it out of service.",
+        ),
+    ),
+    "sequence_failed": Kind(
+        2,
+        Words(
+            "La secuencia {name} no pasó del paso {step}",
+            "Nada se reanuda solo. Corrija la causa y repítala, o ciérrela con sequence.stop.",
+        ),
+        Words(
+            "Sequence {name} did not get past step {step}",
+            "Nothing resumes by itself. Mend the cause and run it again, or give sequence.stop.",
+        ),
+    ),
+    "indicator": Kind(
+        2,
+        Words(
+            "Un indicador de {name} no sigue su orden",
+            "Avise por radio a conductores y estación de lo que debería indicar.",
+        ),
+        Words(
+            "An indicator at {name} does not follow its order",
+            "Tell drivers and the station by radio what it should show.",
+        ),
+    ),
+    "temperature": Kind(
+        3,
+        Words(
+            "Temperatura fuera de rango en {name}: {value} °C",
+            "Mande a revisar el aire acondicionado antes de que fallen los equipos.",
+        ),
+        Words(
+            "Temperature out of range in {name}: {value} °C",
+            "Have the air conditioning checked before the equipment fails.",
+        ),
+    ),
+    "cooling_failed": Kind(
+        3,
+        Words(
+            "Falla del aire acondicionado en {name}",
+            "Avise a mantenimiento y vigile la temperatura del local.",
+        ),
+        Words(
+            "The air conditioning of {name} has failed",
+            "Tell maintenance, and watch the room's temperature.",
+        ),
+    ),
+    "clock": Kind(
+        3,
+        Words(
+            "El reloj de {name} difiere en {offset_ms} ms",
+            "Sus eventos cuentan, pero su hora no es fiable. Revise su sincronización y su zona.",
+        ),
+        Words(
+            "The clock of {name} is off by {offset_ms} ms",
+            "Its events count, but their times are wrong. Check its time source and its zone.",
+        ),
+    ),
 }
+
+# For an alarm of the site's own that brings no words.
+POINT_ALARM = Kind(
+    3,
+    Words("{name} está en {value}", "Revise el equipo, y avise a mantenimiento."),
+    Words("{name} is at {value}", "Check the equipment, and tell maintenance."),
+)
+
+# A2: these, and all of priority 1, are safety alarms. They cannot be shelved.
+SAFETY = {
+    "unreadable", "read_back", "power_lost", "broken_guide_bar", "cufs", "out_of_service",
+    "position", "journal_failed", "sump_high", "low_tyre", "train_tyre", "track_water",
+}  # fmt: skip
+# They begin or end by a person's act, or by a train's passing, and so cannot chatter.
+DELIBERATE = {
+    "cut", "command_failed", "short_circuit", "broken_guide_bar", "cu_test_failed", "cufs",
+    "out_of_service", "fire", "train_fire", "train_tyre", "earthquake", "sump_high",
+    "sump_overflow", "low_tyre", "sequence_failed",
+}  # fmt: skip
+# They are raised only after a delay, so after a restart they take that long to come back.
+DELAYED = {
+    "discrepancy", "unreadable", "read_back", "position", "sensor_fault", "disagreement",
+    "indicator", "clock",
+}  # fmt: skip

@@ -80,6 +80,14 @@ class Lane:
             self._backlog[topic] = None
         self._pump_soon()
 
+    def remove(self, topic: str) -> None:
+        """Clear a retained topic, if the broker is there."""
+        self._backlog.pop(topic, None)
+        if self._latest.pop(topic, None) and self._client:
+            self._in_window += 1
+            self._client.publish(topic, b"", 1, retain=True)
+            self._pump_soon()
+
     def publish_once(self, topic: str, message: Message) -> None:
         """Not retained, and lost if the broker is away or behind."""
         message.boot = self._boot

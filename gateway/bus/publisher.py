@@ -4,6 +4,7 @@ import asyncio
 import os
 import time
 from collections.abc import Callable
+from typing import Any
 from urllib.parse import urlsplit
 
 from gateway.bus.lane import Address, Lane
@@ -25,9 +26,11 @@ def broker_address(site: Site) -> Address:
     return Address(str(parts.hostname), parts.port or 1883, site.mqtt.user, password)
 
 
-def subscriber(site: Site) -> Subscriber:
+def subscriber(site: Site, id_: str | None = None, **options: Any) -> Subscriber:
     address = broker_address(site)
-    return Subscriber(site.id, address.url, user=address.user, password=address.password)
+    return Subscriber(
+        id_ or site.id, address.url, user=address.user, password=address.password, **options
+    )
 
 
 class Publisher:

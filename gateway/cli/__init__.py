@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import check, command, demo, run, simulate, verify, watch
+from gateway.cli import (
+    check,
+    command,
+    demo,
+    journal,
+    replay,
+    report,
+    run,
+    scenario,
+    simulate,
+    verify,
+    watch,
+)
 from gateway.cli.common import quiet_logs
 from mappings.problems import Unusable
 
@@ -24,6 +36,10 @@ app.command()(run.run)
 app.command()(watch.watch)
 app.command(epilog=command.ACTIONS_HELP)(command.command)
 app.add_typer(command.user_app, name="user")
+app.command()(journal.journal)
+app.command()(replay.replay)
+app.command()(report.report)
+app.command()(scenario.scenario)
 app.command()(simulate.simulate)
 app.command(epilog=simulate.ACTIONS_HELP, context_settings={"ignore_unknown_options": True})(
     simulate.inject

@@ -1,18 +1,20 @@
 """`pasarela command` and `pasarela user`."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
 import typer
 
+from gateway.alarms.commands import ALARM_ACTIONS
 from gateway.cli.common import SiteName, load
 from logic_traccion.commands import ACTIONS
 from mappings.site import Role, Site
-from pasarela_bus import Reply
+from pasarela_bus import Message, Reply, Sequence
 
-NAMES = [*ACTIONS, "alarm.acknowledge"]
+NAMES = [*ACTIONS, *ALARM_ACTIONS]
 ACTIONS_HELP = f"Actions: {', '.join(NAMES)}."
 KeyFile = Annotated[
     Path | None,
@@ -72,6 +74,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the last reply as JSON.")] = False,
 ) -> None:
     """Sign a command, show what it will do, ask for the confirmation, and follow the result."""
+    from gateway.bus.publisher import subscriber
     from gateway.commands.client import Client
     from gateway.commands.users import default_key_path, read_private_key
 
@@ -86,7 +89,16 @@ def command(
         raise typer.BadParameter(f"Name one of the site's users: {known}.", param_hint="--user")
     args = dict(map(_argument, arg or ())) | ({"preview": True} if preview else {})
 
-    with Client(site, user, read_private_key(key or default_key_path(site, user))) as client:
+    def show_step(topic: str, it: Message) -> None:
+        if topic == f"sequences/{target}" and isinstance(it, Sequence) and it.state == "running":
+            text = f"  {it.done + 1}/{len(it.steps)}  {it.steps[it.done]}"
+            print(text, file=sys.stderr if as_json else sys.stdout, flush=True)
+
+    signer = read_private_key(key or default_key_path(site, user))
+    following = (
+        subscriber(site, on_message=show_step) if action == "sequence.run" else nullcontext()
+    )
+    with following, Client(site, user, signer) as client:
 
         def step(confirm: str | None) -> Reply:
             for reply in client.send(action, target, args, confirm):

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import os
 import shlex
 import shutil
 import signal
@@ -15,6 +16,7 @@ import typer
 import uvloop
 
 import protocols
+from gateway.journal.periods import Archive
 from mappings.loader import check_site, find_site
 from mappings.problems import Problem, Unusable
 from mappings.site import Site
@@ -24,6 +26,43 @@ SiteName = Annotated[
     typer.Argument(metavar="SITE", help="A folder with a site.toml, or a bundled site: linea1."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Data = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The gateway's data folder.  [default: ~/.local/state/pasarela/<site id>]",
+    ),
+]
+From = Annotated[
+    str | None,
+    typer.Option(
+        "--from", metavar="TIME", help='In the site\'s zone: "2026-03-09 14:30", or 14:30.'
+    ),
+]
+To = Annotated[str | None, typer.Option("--to", metavar="TIME")]
+
+
+def data_folder(site: Site, data: Path | None) -> Path:
+    # Not under the working directory: where a gateway is started from must not lose its latches.
+    states = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    return data or states / "pasarela" / site.id
+
+
+def open_period(
+    site: Site, data: Path | None, start: str | None, end: str | None
+) -> tuple[Archive, int, int]:
+    archive = Archive(site, data_folder(site, data))
+    try:
+        first, last = (
+            archive.moment(text) if text else edge
+            for text, edge in zip((start, end), archive.span, strict=True)
+        )
+    except Unusable as error:
+        raise typer.BadParameter(str(error)) from None
+    if first > min(last, archive.span[1]) or last < archive.span[0]:
+        recorded = " to ".join(map(archive.shown, archive.span))
+        raise Unusable("Nothing is recorded in that period.", f"The journal runs from {recorded}.")
+    return archive, first, last
 
 
 def quiet_logs(verbose: bool) -> None:

@@ -1,32 +1,15 @@
 """`pasarela run`."""
 
-import os
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-from gateway.cli.common import SiteName, count, load, run_until_stopped
+from gateway.cli.common import Data, SiteName, count, data_folder, load, run_until_stopped
 
 
-def run(
-    name: SiteName,
-    data: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Where all that it stores goes.  [default: ~/.local/state/pasarela/<site id>]",
-        ),
-    ] = None,
-) -> None:
+def run(name: SiteName, data: Data = None) -> None:
     """Run the gateway."""
     site = load(name, need_secrets=True)
     from gateway.bus.publisher import broker_address
     from gateway.service.run import run_gateway
 
-    # Not under the working directory: where a gateway is started from must not lose its latches.
-    states = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
-    folder = data or states / "pasarela" / site.id
+    folder = data_folder(site, data)
 
     def on_ready() -> None:
         print(

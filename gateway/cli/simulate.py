@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import functools
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ from typing import Annotated
 import msgspec
 import typer
 
+from gateway.cli.command import KeyFile
 from gateway.cli.common import (
     SiteName,
     count,
@@ -20,8 +20,9 @@ from gateway.cli.common import (
     site_folder,
 )
 from simulator import control, faults
-from simulator.behaviours import read_behaviours
+from simulator.behaviours import read_simulation
 from simulator.copies import write_copy
+from simulator.fleet import Fleet
 from simulator.serving import Simulator
 
 ACTIONS_HELP = "\b\nActions:\n" + "\n".join(f"  {n} {use}" for n, use in faults.ACTIONS.items())
@@ -37,31 +38,56 @@ def simulate(
             "no [mqtt] or [influxdb], and serve that.",
         ),
     ] = None,
+    trains: Annotated[
+        int | None,
+        typer.Option(min=0, max=500, help="How many run.  [default: as simulation.toml says]"),
+    ] = None,
+    cbtc: Annotated[
+        str | None, typer.Option(metavar="USER", help="The trains report under this user's key.")
+    ] = None,
+    key: KeyFile = None,
 ) -> None:
-    """Serve a site's devices over their real protocols, from an electrical model of the line."""
+    """Serve a site's devices over their real protocols, from a model of the line and its trains."""
+    from gateway.bus.publisher import subscriber
+    from gateway.commands.client import Reporter
+    from gateway.commands.users import default_key_path, read_private_key
+
     site = load(name)
     if copy:
         name = str(write_copy(site, copy))
         site = load(name)
-    behaviours, problems = read_behaviours(site)
+    behaviours, stock, problems = read_simulation(site)
     refuse_if_any(problems)
+    stock = stock if trains is None else msgspec.structs.replace(stock, count=trains)
+    if cbtc and cbtc not in site.users:
+        raise typer.BadParameter('Add it first, with "pasarela user add".', param_hint="--cbtc")
+    signer = read_private_key(key or default_key_path(site, cbtc)) if cbtc else None
 
     async def work(stop: asyncio.Event) -> None:
         simulator = Simulator(site, behaviours)
         async with simulator.serving(), asyncio.TaskGroup() as tasks:
-            inject_ = functools.partial(faults.inject, simulator)
-            with contextlib.closing(await control.listen(site.folder, inject_)):
-                running = tasks.create_task(simulator.run())
+            with contextlib.ExitStack() as stack:
+                stack.callback((await control.listen(site.folder, simulator.inject)).close)
+                running = [tasks.create_task(simulator.run())]
+                if stock.count:
+                    fleet = Fleet(simulator.plant, stock, stack.enter_context(subscriber(site)))
+                    report = (
+                        stack.enter_context(Reporter(site, cbtc, signer)).report
+                        if cbtc and signer
+                        else lambda number, args: None
+                    )
+                    running.append(tasks.create_task(simulator.run_trains(fleet, report)))
                 quoted = shlex.quote(name)
                 example = f"press {next(iter(site.stops))}" if site.stops else "--help"
                 print(
                     f"Simulating {site.id}: {count(len(site.devices), 'device')}, "
-                    f"{count(len(site.points), 'point')}.\n"
+                    f"{count(len(site.points), 'point')}, {count(stock.count, 'train')}.\n"
                     f"  {program()} run {quoted}\n  {program()} inject {quoted} {example}",
                     flush=True,
                 )
                 await stop.wait()
-                running.cancel()
+                for task in running:
+                    task.cancel()
 
     run_until_stopped(work)
 

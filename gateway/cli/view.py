@@ -1,5 +1,7 @@
 """The line as a terminal shows it: plain when normal, and never colour alone."""
 
+import json
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -7,8 +9,21 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from gateway.alarms.life_cycle import SILENCED
 from mappings.site import Site
-from pasarela_bus import Alarm, Device, Permits, Status, Subscriber
+from pasarela_bus import (
+    Alarm,
+    Device,
+    Message,
+    Permits,
+    Proposals,
+    Restrictions,
+    Sequence,
+    Station,
+    Status,
+    Subscriber,
+    Train,
+)
 
 MAX_ALARMS = 12
 URGENT, DOUBTFUL = "bold red", "bold yellow"
@@ -21,6 +36,9 @@ _SPANISH = {
     "permit": "permiso", "inhibited": "inhibida", "forbidden": "prohibida",
     "cut": "corte", "no CZ": "sin CZ", "No alarms.": "Sin alarmas.", "devices": "equipos",
     "monitor": "monitoreo", "shadow": "sombra", "control": "control", "more": "más",
+    "REPLAY": "REPRODUCCIÓN", "Proposed": "Se propone", "Sequence": "Secuencia",
+    "held": "retención", "skipped": "sin parada", "restricted": "restricciones",
+    "cleared": "normalizada",
     "NO DATA: the gateway is silent. Treat every section as live.":
         "SIN DATOS: la pasarela no responde. Considere toda sección con tensión.",
 }  # fmt: skip
@@ -34,6 +52,9 @@ def view(site: Site, bus: Subscriber) -> RenderableType:
     if not bus.trusted or not isinstance(status := heard.get("status"), Status):
         warning = _say(site, "NO DATA: the gateway is silent. Treat every section as live.")
         return Group(title, Text(warning, "bold white on red"), sections(site, bus))
+    if status.replay:
+        when = datetime.fromtimestamp(status.replay / 1000, ZoneInfo(site.about.timezone))
+        title.append(f" {_say(site, 'REPLAY')} {when:%Y-%m-%d %H:%M:%S} ", "bold white on blue")
     devices = [heard.get(f"devices/{id_}") for id_ in site.devices]
     linked = sum(isinstance(device, Device) and device.connected for device in devices)
     title.append(f" · {_say(site, status.mode)} · ", "not bold")
@@ -41,9 +62,10 @@ def view(site: Site, bus: Subscriber) -> RenderableType:
         f"{linked}/{len(devices)} {_say(site, 'devices')}",
         "not bold" if linked == len(devices) else DOUBTFUL,
     )
-    active = [m for m in heard.values() if isinstance(m, Alarm) and m.active]
+    alarms = [m for m in heard.values() if isinstance(m, Alarm) and m.state not in SILENCED]
+    listed = [alarm for alarm in alarms if alarm.active or not alarm.acknowledged]
     # Alarms first: on a small screen it is the end that is cut off.
-    return Group(title, _alarms(site, active), sections(site, bus))
+    return Group(title, _alarms(site, listed), *_notices(site, heard), sections(site, bus))
 
 
 def sections(site: Site, bus: Subscriber) -> RenderableType:
@@ -71,14 +93,46 @@ def sections(site: Site, bus: Subscriber) -> RenderableType:
     return table
 
 
+def _notices(site: Site, heard: Mapping[str, Message]) -> Iterator[Text]:
+    """What the gateway proposes, the sequences that run, and what trains are told."""
+    if isinstance(proposals := heard.get("proposals"), Proposals):
+        for it in proposals.items:
+            args = "".join(f" --arg '{k}={json.dumps(v)}'" for k, v in it.args.items())
+            yield Text(
+                f"{_say(site, 'Proposed')}: {it.text} ({it.action} {it.target}{args})", "bold"
+            )
+    marks: dict[str, list[str]] = {"held": [], "skipped": [], "restricted": []}
+    for topic, message in heard.items():
+        id_ = topic.partition("/")[2]
+        if isinstance(message, Sequence) and message.state == "running":
+            step = f"{message.done + 1}/{len(message.steps)} {message.steps[message.done]}"
+            yield Text(f"{_say(site, 'Sequence')} {id_}: {step}", "bold")
+        elif isinstance(message, Station | Train):
+            marks["held"] += [id_] * message.hold
+            marks["skipped"] += [id_] * (isinstance(message, Station) and message.skip)
+        elif isinstance(message, Restrictions):
+            marks["restricted"] += [f"{it.id} {it.kmh} km/h" for it in message.items]
+    for mark, ids in marks.items():
+        yield from [Text(f"{_say(site, mark).capitalize()}: {', '.join(ids)}", DOUBTFUL)] * bool(
+            ids
+        )
+
+
 def _alarms(site: Site, active: list[Alarm]) -> RenderableType:
     if not active:
         return Text(_say(site, "No alarms."))
     lines = []
-    for alarm in sorted(active, key=lambda alarm: (alarm.priority, -alarm.ts))[:MAX_ALARMS]:
-        when = datetime.fromtimestamp(alarm.ts / 1000, ZoneInfo(site.about.timezone))
+    for alarm in sorted(active, key=lambda a: (not a.active, a.priority, -(a.since or a.ts)))[
+        :MAX_ALARMS
+    ]:
+        when = datetime.fromtimestamp(
+            (alarm.since or alarm.ts) / 1000, ZoneInfo(site.about.timezone)
+        )
         style = URGENT if alarm.priority == 1 else DOUBTFUL
-        lines.append(Text(f"P{alarm.priority} {when:%H:%M:%S} {alarm.text}", style))
+        marks = "*" * (not alarm.acknowledged) + "1" * alarm.first
+        ended = f" ({_say(site, 'cleared')})" * (not alarm.active)
+        line = f"P{alarm.priority} {when:%H:%M:%S} {marks:2} {alarm.text}{ended}"
+        lines.append(Text(line, style if alarm.active else ""))
     if len(active) > MAX_ALARMS:
         lines.append(Text(f"+{len(active) - MAX_ALARMS} {_say(site, 'more')}", DOUBTFUL))
     return Group(*lines)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.common import SiteName, load
+from mappings.schema import vet_id
 
 FIRST_WAIT_S = 3.0
 REFRESH_S = 0.2
@@ -17,6 +18,9 @@ def watch(
     once: Annotated[
         bool, typer.Option("--once", help="Print the view once; exit 1 if the gateway is silent.")
     ] = False,
+    as_id: Annotated[
+        str | None, typer.Option("--as", metavar="ID", help="Watch a playback under this id.")
+    ] = None,
 ) -> None:
     """Show zones, sections and alarms as they change."""
     site = load(name)
@@ -27,7 +31,7 @@ def watch(
     from gateway.cli.view import view
 
     console = Console()
-    with subscriber(site) as bus, contextlib.suppress(KeyboardInterrupt):
+    with subscriber(site, as_id and vet_id(as_id)) as bus, contextlib.suppress(KeyboardInterrupt):
         deadline = time.monotonic() + FIRST_WAIT_S
         while not bus.trusted and time.monotonic() < deadline:
             time.sleep(0.05)

@@ -13,6 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from gateway.bus.publisher import broker_address
 from gateway.commands.tokens import sign
 from mappings.problems import Unusable
+from mappings.sequences import parse_step
 from mappings.site import Site
 from pasarela_bus import Reply
 
@@ -67,7 +68,37 @@ class Client:
                 if reply.status != "accepted":
                     return
                 patience += 2 * (1 + len(reply.effects)) * self._site.rules.feedback_ms / 1000
+                if action == "sequence.run":
+                    steps = map(parse_step, self._site.sequences[target].steps)
+                    patience += sum(float(step.value) for step in steps if step.action == "wait")
 
     def _receive(self, payload: bytes) -> None:
         with contextlib.suppress(ValueError, msgspec.DecodeError):
             self._inbox.put(msgspec.json.decode(payload, type=Reply))
+
+
+class Reporter:
+    """Sends train reports as a CBTC would: it connects by itself, and waits for no reply."""
+
+    def __init__(self, site: Site, user: str, key: Ed25519PrivateKey) -> None:
+        self._site, self._user, self._key = site, user, key
+        self._mqtt = mqtt.Client(CallbackAPIVersion.VERSION2)
+
+    def __enter__(self) -> Self:
+        address = broker_address(self._site)
+        self._mqtt.username_pw_set(address.user, address.password)
+        self._mqtt.reconnect_delay_set(1, 1)
+        self._mqtt.max_queued_messages_set(1000)
+        self._mqtt.connect_async(address.host, address.port)
+        self._mqtt.loop_start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._mqtt.disconnect()
+        self._mqtt.loop_stop()
+
+    def report(self, train: int, args: Mapping[str, Any]) -> None:
+        _, token = sign(
+            self._key, self._user, self._site.id, "train.report", str(train), args, None
+        )
+        self._mqtt.publish(f"{self._site.id}/commands", token, qos=1)

@@ -1,19 +1,19 @@
 """Takes a command from its signature to its last reply."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from gateway.alarms.board import Board
 from gateway.commands import words
 from gateway.commands.confirmations import Confirmations
 from gateway.commands.gate import Allowance, Gate
 from gateway.commands.words import Fault
+from gateway.journal.entries import reply_body
 from gateway.journal.writer import Journal
+from gateway.service.core import Core
 from logic_traccion.decisions import Result
-from logic_traccion.engine import Engine
-from logic_traccion.plans import Command, Does, Effect, Plan
+from logic_traccion.plans import Command, Effect, Plan
 from logic_traccion.refusals import Reason, Refusal
 from mappings.samples import now_ms
 from mappings.site import Site
@@ -23,25 +23,24 @@ from pasarela_bus.messages import ReplyStatus
 DURABLE_S = 2.0  # for the disk, before a permissive command is refused
 COURTESY_S = 0.1  # for the disk, before a restrictive command is answered all the same
 SUMMARY_S = 10.0
-ACKNOWLEDGE = "alarm.acknowledge"
-_ACKNOWLEDGERS = ("maintainer", "dispatcher", "controller", "supervisor")
 
 
 class Desk:
     def __init__(
         self,
         site: Site,
-        engine: Engine,
-        execute: Callable[[Command], Plan],
-        board: Board,
+        core: Core,
         journal: Journal,
         send: Callable[[str, Reply], None],
         tasks: asyncio.TaskGroup,
     ) -> None:
-        self._site, self._engine, self._execute, self._board = site, engine, execute, board
+        self._site, self._core = site, core
         self._journal, self._send, self._tasks = journal, send, tasks
         self._gate = Gate(site, journal, self._turn_away)
-        self._allowances = {user: Allowance(300, 10) for user in site.users}
+        self._allowances = {
+            id_: Allowance(300, 100 if user.role == "cbtc" else 10)  # it speaks for every train
+            for id_, user in site.users.items()
+        }
         self._confirmations = Confirmations()
         self._running: dict[str, asyncio.Future[Result]] = {}
 
@@ -53,18 +52,18 @@ class Desk:
         role = self._site.users[claims.sub].role
         command = Command(claims.jti, claims.sub, role, claims.action, claims.target, args)
         if not self._allowances[command.user].spend() and not (
-            preview is False and self._cuts_anew(command)
+            preview is False and self._core.is_urgent(command)
         ):
             self._gate.turn_away(command.user, command.id, Fault.TOO_FAST)
             return
         body = msgspec.to_builtins(claims)
         self._journal.record("command", body.pop("jti"), body)
 
-        high_integrity = self._engine.is_high_integrity(command)
+        high_integrity = self._core.is_high_integrity(command)
         if not isinstance(preview, bool):  # a "true" in quotes must not run the real thing
             self._reply(command, "refused", [Refusal("G4", Reason.MALFORMED, '{"preview": true}')])
         elif preview or (high_integrity and claims.confirm is None):
-            plan = self._plan(command)
+            plan = self._core.plan(command)
             status: ReplyStatus = "refused" if plan.refusals else "done" if preview else "confirm"
             shown = command._replace(basis=plan.basis)
             token = self._confirmations.offer(shown) if status == "confirm" else None
@@ -87,23 +86,13 @@ class Desk:
             count, self._gate.unrecorded = self._gate.unrecorded, 0
             if count:
                 self._journal.record("rejected", "", {"why": "flood", "count": count})
-            self._board.set(f"{self._site.id}.commands_rejected", bool(count), {})
-
-    def _plan(self, command: Command) -> Plan:
-        if command.action != ACKNOWLEDGE:
-            return self._engine.plan(command)
-        refusals = []
-        if command.role not in _ACKNOWLEDGERS:
-            refusals.append(Refusal("G4", Reason.ROLE, command.role))
-        if not self._board.knows(command.target):
-            refusals.append(Refusal("G4", Reason.UNKNOWN_TARGET, command.target))
-        return Plan(refusals, [Effect(Does.ACKNOWLEDGE, command.target)])
+            self._core.outputs.board.set(f"{self._site.id}.commands_rejected", bool(count), {})
 
     def _start(self, command: Command, durable_first: bool) -> None:
         """A restrictive act is done first and recorded after; a permissive one the other way."""
         if not durable_first:
             self._run(command, COURTESY_S)
-        elif (plan := self._plan(command)).refusals:
+        elif (plan := self._core.plan(command)).refusals:
             self._reply(command, "refused", plan.refusals)
         else:
             self._tasks.create_task(self._run_when_durable(command))
@@ -116,11 +105,7 @@ class Desk:
 
     def _run(self, command: Command, patience_s: float) -> None:
         self._running[command.id] = result = asyncio.get_running_loop().create_future()
-        if command.action != ACKNOWLEDGE:
-            plan = self._execute(command)
-        elif not (plan := self._plan(command)).refusals:
-            self._board.acknowledge(command.target)
-            self.on_result(Result(command.id))
+        plan = self._core.execute(command)
         if plan.refusals:
             del self._running[command.id]
             self._reply(command, "refused", plan.refusals)
@@ -139,18 +124,11 @@ class Desk:
             reasons.append(words.refusal(Fault.PERMIT_NOT_DURABLE, command.target))
         self._reply(command, "failed" if reasons else "done", reasons, plan.effects)
 
-    def _cuts_anew(self, command: Command) -> bool:
-        """However fast a user sends, a cut that would cut something is never turned away."""
-        plan, cut = self._engine.plan(command), self._engine.line.cut
-        return not plan.refusals and any(
-            effect.does == Does.CUT and not cut[effect.subject] for effect in plan.effects
-        )
-
     def _reply(
         self,
         command: Command,
         status: ReplyStatus,
-        reasons: Iterable[Refusal] = (),
+        reasons: Sequence[Refusal] = (),
         effects: Iterable[Effect] = (),
         token: str | None = None,
         preview: bool = False,
@@ -165,11 +143,7 @@ class Desk:
             token=token,
             preview=preview,
         )
-        why = [f"{reason.rule} {reason.code} {reason.subject}" for reason in reply.reasons]
-        body = {"user": command.user, "action": command.action, "target": command.target}
-        self._journal.record(
-            "reply", command.id, body | {"status": status, "reasons": why, "preview": preview}
-        )
+        self._journal.record("reply", command.id, reply_body(command, status, reasons, preview))
         self._send(command.user, reply)
 
     def _turn_away(self, user: str, id_: str, fault: Fault, subject: str) -> None:

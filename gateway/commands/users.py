@@ -8,10 +8,10 @@ from cryptography.hazmat.primitives import serialization as pem
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from mappings.files import read_text
-from mappings.loader import BUNDLED, SITE_FILE, THINGS
+from mappings.loader import BUNDLED, THINGS
 from mappings.problems import Unusable
 from mappings.schema import vet_id
-from mappings.site import Site
+from mappings.site import SITE_FILE, Site
 
 
 def default_key_path(site: Site, user: str) -> Path:

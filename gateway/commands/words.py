@@ -98,6 +98,16 @@ REASONS: dict[str, tuple[str, str]] = {
     Reason.VOLTAGE: (
         "{} tiene un permiso y no consta que esté sin tensión.",
         "{} is under a permit, and is not known to be dead."),
+    Reason.RUNNING: ("La secuencia {} ya está en marcha.", "Sequence {} is running already."),
+    Reason.NOT_RUNNING: ("La secuencia {} no está en marcha.", "Sequence {} is not running."),
+    Reason.STOPPED: ("La detuvo {}.", "It was stopped by {}."),
+    Reason.CUT_SINCE: (
+        "Hubo un corte en la zona {}, y la secuencia aún iba a energizar.",
+        "Zone {} was cut, and the sequence had yet to energise."),
+    Reason.STEP: ("No pasó del paso {}.", "It did not get past step {}."),
+    Reason.SAFETY_ALARM: (
+        "{} es una alarma de seguridad, y no se puede silenciar.",
+        "{} is a safety alarm, and cannot be silenced."),
     Reason.EXISTS: ("{} ya existe. Use otro identificador.", "{} exists already. Use another id."),
     Reason.TOO_MANY: ("Ya hay {} restricciones.", "There are {} restrictions already."),
     Reason.RESERVED: (
@@ -133,7 +143,30 @@ EFFECTS: dict[str, tuple[str, str]] = {
     Does.RESTORE_INPUT: ("Vuelve a poner {} en servicio.", "Puts {} back in service."),
     Does.WRITE: ("Escribe {}.", "Writes {}."),
     Does.LOCATE: ("Anota la posición del tren {}.", "Notes where train {} is."),
+    Does.KEEP_HIGH: (
+        "{} sigue con nivel alto, y conserva su restricción.",
+        "{} is still high, and keeps its restriction."),
+    Does.REPORT_FIRE: ("Informa de un incendio en el tren {}.", "Reports a fire on train {}."),
+    Does.REPORT_TYRE: ("Informa de un neumático del tren {}.", "Reports a tyre of train {}."),
+    Does.STEP: ("Paso {}", "Step {}"),
+    Does.STOP_SEQUENCE: (
+        "Detiene la secuencia {}; no deshace nada.", "Stops sequence {}; it undoes nothing."),
     Does.ACKNOWLEDGE: ("Reconoce la alarma {}.", "Acknowledges alarm {}."),
+    Does.SHELVE: ("Aplaza la alarma {}.", "Shelves alarm {}."),
+    Does.UNSHELVE: ("Termina el aplazamiento de la alarma {}.", "Unshelves alarm {}."),
+    Does.DISABLE: (
+        "Pone la alarma {} fuera de servicio, sin plazo.",
+        "Takes alarm {} out of service, with no expiry."),
+    Does.ENABLE: ("Vuelve a poner la alarma {} en servicio.", "Puts alarm {} back in service."),
+}
+
+PROPOSALS: dict[str, tuple[str, str]] = {
+    "station.release": ("Retirar el DBO de {}", "Release the DBO of {}"),
+    "station.hold": ("Retener los trenes en {}", "Hold trains at {}"),
+    "reset": ("Rearmar {}, que retiene trenes", "Reset {}, which is holding trains"),
+    "line.hold": ("Poner DBO en toda la línea", "Put DBO on the whole line"),
+    "restriction.set": ("Poner la marcha lluvia", "Set rain mode"),
+    "sequence.run": ("Ejecutar la secuencia {}", "Run the sequence {}"),
 }
 # fmt: on
 

@@ -21,7 +21,7 @@ from mappings.problems import Unusable
 from mappings.site import Site
 from simulator.copies import free_port, write_copy
 
-USER = "demo-user"
+USER, CBTC = "demo-user", "demo-cbtc"
 
 
 async def run_demo(site: Site, stop: asyncio.Event, once: bool) -> None:
@@ -53,10 +53,11 @@ async def _show(
         tables["influxdb"] = {"url": f"http://127.0.0.1:{port}"}
     site = load(str(write_copy(original, folder, **tables)))
     add_user(site, USER, "supervisor", folder / f"{USER}.key")
+    add_user(load(str(folder)), CBTC, "cbtc", cbtc_key := folder / f"{CBTC}.key")
 
     log = processes.enter_context((folder / "log").open("wb"))
     for name, arguments in (
-        ("The simulator", ["simulate", str(folder)]),
+        ("The simulator", ["simulate", str(folder), "--cbtc", CBTC, "--key", str(cbtc_key)]),
         ("The gateway", ["run", str(folder), "--data", str(folder / "data")]),
     ):
         command = module_command("gateway.cli", *arguments)

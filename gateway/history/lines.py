@@ -19,6 +19,10 @@ _MEASUREMENTS = {
     "station": ("stations", "station"),
     "device": ("devices", "device"),
     "alarm": ("alarms", "alarm"),
+    "sump": ("sumps", "sump"),
+    "train": ("trains", "train"),
+    "tyre": ("tyres", "train"),
+    "sequence": ("sequences", "sequence"),
     "permits": ("permits", "section"),
     "test": ("tests", "zone"),
     "restrictions": ("restrictions", "line"),
@@ -41,7 +45,11 @@ def line(record: Record, site: str) -> str | None:
         (measurement, tag), ms = _MEASUREMENTS[record.kind], record.at
         if record.kind == "reply":  # an id is no tag: each would make a series of its own
             record, body["id"] = record._replace(subject=body.pop("user")), record.subject
-        fields = {name: _flat(name, value) for name, value in body.items()}
+        fields = {
+            name: _flat(name, value)
+            for name, value in body.items()
+            if value is not None and name != "guidance"
+        }
     else:
         return None
     # The record's id fills the digits under the millisecond. So two changes in one millisecond
@@ -66,7 +74,7 @@ def _sample(body: Mapping[str, Any]) -> dict[str, object]:
 
 def _flat(name: str, value: object) -> object:
     """A field's type must never vary, so an order's value is always text."""
-    if isinstance(value, list) and name not in ("items", "feeders"):
+    if isinstance(value, list) and name != "items" and all(isinstance(v, str) for v in value):
         return ",".join(value)
     if isinstance(value, dict | list) or (name == "value" and not isinstance(value, str)):
         return msgspec.json.encode(value).decode()

@@ -33,6 +33,18 @@ CREATE TABLE state (key TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
 """
 
 
+_encode = msgspec.json.Encoder().encode
+# One statement for the batch: row by row, the thread would queue for the GIL after each.
+_INSERT = """
+INSERT INTO records (at, uptime_us, kind, subject, body)
+SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]'), json_extract(value, '$[2]'),
+       json_extract(value, '$[3]'), json_extract(value, '$[4]')
+FROM json_each(?) ORDER BY key
+"""
+
+Row = tuple[int, int, str, str, object]  # at, uptime_us, kind, subject, body
+
+
 class Record(NamedTuple):
     id: int
     at: int  # milliseconds since 1970 UTC, by the gateway's clock
@@ -105,6 +117,17 @@ def _vet(db: sqlite3.Connection, path: Path) -> None:
             f"{path} has format {found}, and this release reads format {FORMAT}.",
             "Run the release that wrote it, or a later one.",
         )
+
+
+def append(db: sqlite3.Connection, rows: list[Row], kept: dict[str, object]) -> None:
+    with db:  # commits, or rolls back
+        db.execute("BEGIN IMMEDIATE")
+        db.execute(_INSERT, (_encode(rows).decode(),))
+        for key, value in kept.items():
+            if value is None:
+                db.execute("DELETE FROM state WHERE key = ?", (key,))
+            else:
+                db.execute("REPLACE INTO state VALUES (?, ?)", (key, _encode(value).decode()))
 
 
 def meta(db: sqlite3.Connection, key: str) -> str:

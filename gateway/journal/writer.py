@@ -9,8 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from gateway.journal import store
 from mappings.samples import now_ms
 
@@ -19,17 +17,6 @@ RETRY_S = 1.0
 BATCH = 5000
 MAX_SAMPLES = 200_000  # records in the queue past which samples are dropped
 MAX_RECORDS = 300_000  # and past which everything is, but for the state
-
-_encode = msgspec.json.Encoder().encode
-# One statement for the batch: row by row, the thread would queue for the GIL after each.
-_INSERT = """
-INSERT INTO records (at, uptime_us, kind, subject, body)
-SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]'), json_extract(value, '$[2]'),
-       json_extract(value, '$[3]'), json_extract(value, '$[4]')
-FROM json_each(?) ORDER BY key
-"""
-
-_Row = tuple[int, int, str, str, object]
 
 
 class Journal:
@@ -43,7 +30,7 @@ class Journal:
         self.kept = store.state(self._db)  # as it was at the start
         self._waiters: list[asyncio.Future[bool]] = []
         self.on_change: Callable[[bool, str], None] = lambda well, reason: None
-        self._rows: list[_Row] = []
+        self._rows: list[store.Row] = []
         self._state: dict[str, object] = {}
         self._dropped = 0
         self._started = time.monotonic_ns()
@@ -123,7 +110,9 @@ class Journal:
             self._waiting.clear()
             self._urgent.clear()
         try:
-            await asyncio.get_running_loop().run_in_executor(self._thread, self._write, rows, state)
+            await asyncio.get_running_loop().run_in_executor(
+                self._thread, store.append, self._db, rows, state
+            )
         except sqlite3.Error as error:
             self._state = state | self._state
             self._waiting.set()
@@ -138,18 +127,6 @@ class Journal:
         if not self._dropped:
             self.on_change(True, "")
         return True
-
-    def _write(self, rows: list[_Row], state: dict[str, object]) -> None:
-        with self._db:  # commits, or rolls back
-            self._db.execute("BEGIN IMMEDIATE")
-            self._db.execute(_INSERT, (_encode(rows).decode(),))
-            for key, value in state.items():
-                if value is None:
-                    self._db.execute("DELETE FROM state WHERE key = ?", (key,))
-                else:
-                    self._db.execute(
-                        "REPLACE INTO state VALUES (?, ?)", (key, _encode(value).decode())
-                    )
 
 
 def _tell(waiters: "list[asyncio.Future[bool]]", durable: bool) -> None:

@@ -1,91 +1,131 @@
 """The safety path: from a sample, through the logic, to the orders. It waits for nothing."""
 
-import asyncio
-import contextlib
 import functools
-import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
-from gateway.service.dispatcher import Dispatcher
+from gateway.alarms import commands as alarm_commands
+from gateway.service.clock import Clock, Timer
 from gateway.service.image import Image
-from gateway.service.outputs import Outputs
-from logic_traccion.decisions import Decision, Order
+from gateway.service.outputs import Outputs, Publish, Records
+from logic_traccion.decisions import Decision, Order, Result
 from logic_traccion.engine import Engine
 from logic_traccion.plans import Command, Plan
 from mappings.samples import Sample
+from mappings.site import Site
 
-HEAD_START_S = 0.002  # orders get to the wire before their consequences are written and published
-
-
-def _now() -> float:
-    return 1000 * time.monotonic()
+HEAD_START_MS = 2  # orders get to the wire before their consequences are written and published
+CHECKPOINT_MS = 600_000
+CALENDAR_MS = 10_000
+PROPOSED_MINUTES = 60  # for a sequence that has a time of day
 
 
 class Core:
     def __init__(
-        self, engine: Engine, image: Image, outputs: Outputs, dispatcher: Dispatcher
+        self,
+        site: Site,
+        engine: Engine,
+        boot: str,
+        clock: Clock,
+        journal: Records,
+        publish: Publish,
+        send: Callable[[Order], None],
     ) -> None:
-        self._engine, self._image = engine, image
-        self._outputs, self._dispatcher = outputs, dispatcher
-        self._loop = asyncio.get_running_loop()
-        self._failure: asyncio.Future[None] = self._loop.create_future()
-        self._held: deque[Callable[[], None]] = deque()  # for at most HEAD_START_S
-        self._timer: asyncio.TimerHandle | None = None
+        self._site, self._engine, self._clock, self._send = site, engine, clock, send
+        self._image = Image(site.points, engine.inputs)
+        self.outputs = Outputs(site, boot, self._image, clock, journal, publish)
+        self._held: deque[Callable[[], None]] = deque()  # for at most HEAD_START_MS
+        self._timer: Timer | None = None
         self._deadline: float | None = None
+        self._due: list[str] = []
 
     def start(self) -> None:
-        self._tick()
-
-    async def run(self) -> None:
-        """Ends only by an error: a gateway that cannot decide must not look alive."""
-        try:
-            await self._failure
-        finally:
-            if self._timer:
-                self._timer.cancel()
-            self._release()
-
-    @contextlib.contextmanager
-    def guarded(self) -> Iterator[None]:
-        """An error ends `run`. A driver would take it for a fault of the link, and paho hide it."""
-        try:
-            yield
-        except Exception as error:
-            if not self._failure.done():
-                self._failure.set_exception(error)
+        now = self._clock.now()
+        decisions = self._engine.tick(now)
+        self._act(decisions, functools.partial(self.outputs.begin, now, decisions))
+        self._follow_calendar()
+        self._clock.later(CHECKPOINT_MS, self._checkpoint)
 
     def on_samples(self, batch: Sequence[Sample]) -> None:
-        with self.guarded():
+        with self._clock.guarded():
             if news := self._image.news(batch):
-                decisions = self._engine.read(news, _now())
-                self._act(decisions, functools.partial(self._outputs.samples, news, decisions))
+                decisions = self._engine.read(news, now := self._clock.now())
+                self._act(decisions, functools.partial(self.outputs.samples, news, now, decisions))
 
     def on_link(self, device: str, connected: bool, reason: str) -> None:
-        with self.guarded():
-            self._act([], functools.partial(self._outputs.link, device, connected, reason))
-            self._act(self._engine.link(device, connected, _now()))
-
-    def execute(self, command: Command) -> Plan:
-        plan, decisions = self._engine.execute(command, _now())
-        self._act(decisions)
-        return plan
+        with self._clock.guarded():
+            decisions = self._engine.link(device, connected, now := self._clock.now())
+            tell = functools.partial(self.outputs.link, device, connected, reason, now, decisions)
+            self._act(decisions, tell)
 
     def on_delivery(self, order: Order, error: str | None) -> None:
-        self._act([], functools.partial(self._outputs.delivery, order, error))
+        self._act([], functools.partial(self.outputs.delivery, order, error))
+
+    def is_high_integrity(self, command: Command) -> bool:
+        return command.action == "alarm.disable" or self._engine.is_high_integrity(command)
+
+    def is_urgent(self, command: Command) -> bool:
+        """However fast a user sends, a command that protects anew is never turned away."""
+        plan = self._engine.plan(command)
+        return plan.urgent and not plan.refusals
+
+    def plan(self, command: Command) -> Plan:
+        if command.action in alarm_commands.ALARM_ACTIONS:
+            return alarm_commands.plan(self.outputs.board, command)
+        plan = self._engine.plan(command)
+        self._act([], functools.partial(self.outputs.judged, command, plan, None, []))
+        return plan
+
+    def execute(self, command: Command) -> Plan:
+        if command.action in alarm_commands.ALARM_ACTIONS:
+            if not (plan := self.plan(command)).refusals:
+                plan.act()
+                self.outputs.on_result(Result(command.id))
+            return plan
+        plan, decisions = self._engine.execute(command, now := self._clock.now())
+        self._act(decisions, functools.partial(self.outputs.judged, command, plan, now, decisions))
+        return plan
+
+    def release(self) -> None:
+        while self._held:
+            self._held.popleft()()
 
     def _tick(self) -> None:
-        with self.guarded():
-            self._deadline = None
-            self._act(self._engine.tick(_now()))
+        self._deadline = None
+        decisions = self._engine.tick(now := self._clock.now())
+        self._act(decisions, functools.partial(self.outputs.step, "tick", {"now": now}, decisions))
 
-    def _act(self, decisions: list[Decision], tell: Callable[[], None] | None = None) -> None:
-        tell = tell or functools.partial(self._outputs.decisions, decisions)
+    def _follow_calendar(self) -> None:
+        times = {id_: it.at for id_, it in self._site.sequences.items() if it.at}
+        local = datetime.fromtimestamp(
+            self._clock.wall() / 1000, ZoneInfo(self._site.about.timezone)
+        )
+        due = [
+            id_
+            for id_, at in times.items()
+            if (60 * (local.hour - int(at[:2])) + local.minute - int(at[3:])) % 1440
+            < PROPOSED_MINUTES
+        ]
+        if due != self._due:
+            self._due = due
+            decisions = self._engine.time_of_day(due, now := self._clock.now())
+            body = {"now": now, "due": due}
+            self._act(decisions, functools.partial(self.outputs.step, "calendar", body, decisions))
+        if times:
+            self._clock.later(CALENDAR_MS, self._follow_calendar)
+
+    def _checkpoint(self) -> None:
+        self._act([], functools.partial(self.outputs.checkpoint, self._engine.export()))
+        self._clock.later(CHECKPOINT_MS, self._checkpoint)
+
+    def _act(self, decisions: list[Decision], tell: Callable[[], None]) -> None:
         orders = [d for d in decisions if isinstance(d, Order) and d.send]
         for order in orders:
-            self._dispatcher.send(order)
+            self._send(order)
         if orders and not self._held:
-            self._loop.call_later(HEAD_START_S, self._release)
+            self._clock.later(HEAD_START_MS, self.release)
         if orders or self._held:
             self._held.append(tell)
         else:
@@ -95,9 +135,4 @@ class Core:
                 self._timer.cancel()
             self._deadline = deadline
             if deadline is not None:
-                self._timer = self._loop.call_later((deadline - _now() + 1) / 1000, self._tick)
-
-    def _release(self) -> None:
-        with self.guarded():
-            while self._held:
-                self._held.popleft()()
+                self._timer = self._clock.later(deadline - self._clock.now() + 1, self._tick)

@@ -1,65 +1,75 @@
 """Writes what happened to the journal, and says it on the bus."""
 
-import asyncio
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from importlib.metadata import version
+from typing import Any, Protocol, TypeAlias
 
 import msgspec
-import paho.mqtt.client as mqtt
 
 import pasarela_bus as bus
 from gateway.alarms.board import Board
-from gateway.bus.publisher import Publisher
-from gateway.journal.writer import Journal
+from gateway.alarms.clocks import Clocks
+from gateway.journal.entries import LEVELS, entry, is_news_at_start, topic_of
+from gateway.service.clock import Clock
 from gateway.service.image import Image
 from logic_traccion import decisions as logic
-from mappings.samples import Sample, now_ms
+from logic_traccion.plans import Command, Plan
+from mappings.samples import Sample
 from mappings.site import Site
 from pasarela_bus.messages import TOPICS
 
 LOGIC, ALARMS = "logic/", "alarms/"  # prefixes of the keys in the journal's state
 
-PERMIT_DURABLE_S = 2.0
+Publish: TypeAlias = Callable[[str, bus.Message, bool], None]  # the last says that it is safety's
+Decisions: TypeAlias = Iterable[logic.Decision]
 
-# Each kind of state: the kind of its record, and the first level of its topic.
-_NAMES: dict[type[logic.State], tuple[str, str]] = {
-    logic.ZoneState: ("zone", "zones"),
-    logic.SectionState: ("section", "sections"),
-    logic.GapState: ("gap", "gaps"),
-    logic.StationState: ("station", "stations"),
-    logic.PermitState: ("permits", "permits"),
-    logic.Restrictions: ("restrictions", "restrictions"),
-    logic.Services: ("services", "services"),
-    logic.LoopTestState: ("test", "tests"),
-}
+
+class Records(Protocol):
+    def record(self, kind: str, subject: str, body: object) -> None: ...
+
+    def keep(self, key: str, value: object) -> None: ...
+
+    def kept_under(self, prefix: str) -> dict[str, Any]: ...
 
 
 class Outputs:
-    def __init__(
-        self,
-        site: Site,
-        image: Image,
-        journal: Journal,
-        publisher: Publisher,
-        tasks: asyncio.TaskGroup,
-    ) -> None:
-        self._site, self._image, self._journal, self._publisher = site, image, journal, publisher
-        earlier = journal.kept_under(ALARMS)
-        self._tasks = tasks
-        self.on_result: Callable[[logic.Result], None] = lambda result: None
-        self._permits: dict[str, bus.Message] = {}
-        self.board = Board(
-            site, self._alarm, (id_ for id_ in earlier if earlier[id_]["acknowledged"])
-        )
-        self._refusals: dict[str, str] = {}  # why a subject's last order was not taken
-        self._inherited = set(earlier)
-        self._ready = False
-        publisher.telemetry.subscriptions[f"{site.id}/alarms/+"] = self._on_retained_alarm
+    """Each input of the logic is recorded with its `now`, and followed by its decisions."""
 
-    def samples(self, samples: Iterable[Sample], decisions: Iterable[logic.Decision]) -> None:
+    def __init__(
+        self, site: Site, boot: str, image: Image, clock: Clock, journal: Records, publish: Publish
+    ) -> None:
+        self._site, self._image, self._clock = site, image, clock
+        self._journal, self._publisher = journal, publish
+        self.on_result: Callable[[logic.Result], None] = lambda result: None
+        self._refusals: dict[str, str] = {}  # why a subject's last order was not taken
+        self._latest: dict[str, bus.Message] = {}  # by topic
+        self._run = {
+            "boot": boot,
+            "mode": site.about.mode,
+            "version": version("pasarela"),
+            "digest": site.digest(),
+        }
+        journal.record("start", site.id, self._run | {"kept": journal.kept_under(LOGIC)})
+        self.board = Board(site, clock, self._alarm, journal.kept_under(ALARMS))
+        self._clocks = Clocks(site, self.board)
+
+    def begin(self, now: float, decisions: Decisions) -> None:
+        self.board.begin()
+        self.step("tick", {"now": now}, filter(is_news_at_start, decisions))
+
+    def step(self, kind: str, body: Mapping[str, object], decisions: Decisions) -> None:
+        self._journal.record(kind, self._site.id, body)
+        self._decisions(decisions)
+
+    def judged(self, command: Command, plan: Plan, now: float | None, decisions: Decisions) -> None:
+        """`now` is None for a first step or a preview, which runs nothing."""
+        body = {"now": now, "command": command[:6], "refusals": plan.refusals}
+        self.step("judged", body, decisions)
+
+    def samples(self, samples: Iterable[Sample], now: float, decisions: Decisions) -> None:
         """The journal has causes before effects. The bus has the effects first: they are urgent."""
         messages = []
-        for sample in samples:
+        for index, sample in enumerate(samples):
             body = {
                 "value": sample.value,
                 "quality": sample.quality,
@@ -67,36 +77,29 @@ class Outputs:
                 "ts": sample.ts,
                 "received": sample.received,
             }
+            if not index:
+                body["now"] = now
             if self._image.resumes(sample):
                 body["first"] = True
             if self._site.points[sample.point].type == "position":
                 body["position"] = True
             self._journal.record("sample", sample.point, body)
+            self._clocks.note(sample, now)
             if message := self._image.show(sample):
                 messages.append((sample.point, message))
-        self.decisions(decisions)
+        self._decisions(decisions)
         for point, message in messages:
-            safety = self._site.points[point].class_ == "safety"
-            self._publisher.publish(f"points/{point}", message, safety)
+            self._publish(f"points/{point}", message, self._site.points[point].class_ == "safety")
 
-    def decisions(self, decisions: Iterable[logic.Decision]) -> None:
-        for decision in decisions:
-            if isinstance(decision, logic.Keep):
-                self._journal.keep(LOGIC + decision.key, decision.value)
-                self._journal.record("kept", decision.key, {"value": decision.value})
-            elif isinstance(decision, logic.Condition):
-                details: dict[str, Any] = {"causes": decision.causes}
-                subject, _, kind = decision.id.rpartition(".")
-                if kind == "command_failed" and subject in self._refusals:
-                    details["reason"] = self._refusals[subject]
-                self.board.set(decision.id, decision.active, details)
-            elif isinstance(decision, logic.State):
-                self._state(decision)
-            elif isinstance(decision, logic.Result):
-                self.on_result(decision)
-            else:
-                kind = "order" if isinstance(decision, logic.Order) else "outcome"
-                self._journal.record(kind, decision.subject, _fields(decision, "subject"))
+    def link(
+        self, device: str, connected: bool, reason: str, now: float, decisions: Decisions
+    ) -> None:
+        body = {"connected": connected, "reason": reason, "now": now}
+        self._journal.record("device", device, body)
+        self._publish(f"devices/{device}", bus.Device(ts=self._clock.wall(), connected=connected))
+        details = {"reason": reason} if reason else {}
+        self.board.set(f"{device}.link_lost", not connected, details, show=True)
+        self._decisions(decisions)
 
     def delivery(self, order: logic.Order, error: str | None) -> None:
         self._refusals.pop(order.subject, None)
@@ -110,60 +113,46 @@ class Outputs:
         }
         self._journal.record("delivery", order.subject, body)
 
-    def link(self, device: str, connected: bool, reason: str) -> None:
-        self._journal.record("device", device, {"connected": connected, "reason": reason})
-        self._publisher.publish(f"devices/{device}", bus.Device(ts=now_ms(), connected=connected))
-        details = {"reason": reason} if reason else {}
-        self.board.set(f"{device}.link_lost", not connected, details, show=True)
-
     def health(self, kind: str, well: bool, reason: str) -> None:
         """A fault of the gateway's own."""
         self.board.set(f"{self._site.id}.{kind}", not well, {"reason": reason})
 
-    def clear_inherited_alarms(self) -> None:
-        """Once all has been read, an earlier run's alarm that has not come back is over."""
-        self._ready = True
-        for id_ in sorted(self._inherited):
-            self.board.inherit(id_)
-        self._inherited.clear()
+    def checkpoint(self, exported: Mapping[str, object]) -> None:
+        """All that stands, so that a reader of the journal need go no further back."""
+        body = self._run | {"logic": exported, "bus": self._latest.copy()}
+        self._journal.record("checkpoint", self._site.id, body)
 
-    def _state(self, state: logic.State) -> None:
-        kind, level = _NAMES[type(state)]
-        topic, fields = f"{level}/{state.id}".rstrip("/"), _fields(state, "id")
-        self._journal.record(kind, state.id or self._site.id, fields)
-        message = TOPICS[level](ts=now_ms(), **fields)
-        if isinstance(state, logic.PermitState):
-            is_first, self._permits[topic] = topic not in self._permits, message
-            if not is_first:
-                self._tasks.create_task(self._publish_permits(topic, message))
-                return
-        self._publisher.publish(topic, message)
+    def _decisions(self, decisions: Decisions) -> None:
+        for decision in decisions:
+            kind, subject, body = entry(decision, self._site)
+            self._journal.record(kind, subject, body)
+            if isinstance(decision, logic.Keep):
+                self._journal.keep(LOGIC + decision.key, decision.value)
+            elif isinstance(decision, logic.Condition):
+                self._condition(decision)
+            elif isinstance(decision, logic.Result):
+                self.on_result(decision)
+            elif kind in LEVELS:
+                message = TOPICS[LEVELS[kind]](ts=self._clock.wall(), **body)
+                self._publish(topic_of(kind, subject), message)
 
-    async def _publish_permits(self, topic: str, message: bus.Message) -> None:
-        """T13: a permit is durable before anyone hears of it."""
-        while not await self._journal.flush(PERMIT_DURABLE_S) and self._permits[topic] is message:
-            await asyncio.sleep(PERMIT_DURABLE_S)
-        if self._permits[topic] is message:
-            self._publisher.publish(topic, message)
+    def _condition(self, condition: logic.Condition) -> None:
+        details: dict[str, Any] = dict(condition.details)
+        if condition.causes or not details:
+            details["causes"] = condition.causes
+        subject, _, kind = condition.id.rpartition(".")
+        if kind == "command_failed" and subject in self._refusals:
+            details["reason"] = self._refusals[subject]
+        self.board.set(condition.id, condition.active, details, condition.occurrence)
 
-    def _alarm(self, id_: str, alarm: bus.Alarm) -> None:
-        self._journal.record("alarm", id_, _fields(alarm, "ts", "boot", "seq", "guidance"))
+    def _alarm(self, id_: str, event: str, alarm: bus.Alarm, kept: object) -> None:
+        body = msgspec.structs.asdict(alarm) | {"event": event}
+        del body["ts"], body["boot"], body["seq"]
+        self._journal.record("alarm", id_, body)
         if id_ != f"{self._site.id}.journal_failed":
-            self._journal.keep(
-                ALARMS + id_, {"acknowledged": alarm.acknowledged} if alarm.active else None
-            )
-        self._publisher.publish(f"alarms/{id_}", alarm)
+            self._journal.keep(ALARMS + id_, kept)
+        self._publish(f"alarms/{id_}", alarm)
 
-    def _on_retained_alarm(self, message: mqtt.MQTTMessage) -> None:
-        """The broker may hold an alarm that this journal never saw."""
-        try:
-            if message.retain and msgspec.json.decode(message.payload, type=bus.Alarm).active:
-                self._inherited.add(message.topic.rpartition("/")[2])
-        except (ValueError, msgspec.DecodeError):
-            return
-        if self._ready:
-            self.clear_inherited_alarms()
-
-
-def _fields(struct: msgspec.Struct, *without: str) -> dict[str, Any]:
-    return {name: getattr(struct, name) for name in struct.__struct_fields__ if name not in without}
+    def _publish(self, topic: str, message: bus.Message, safety: bool = True) -> None:
+        self._latest[topic] = message
+        self._publisher(topic, message, safety)

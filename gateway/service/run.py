@@ -1,29 +1,31 @@
 """Starts every part of a gateway, owns their tasks, and stops them in order."""
 
 import asyncio
+import contextlib
 import functools
 import gc
-import signal
 import uuid
 from collections.abc import Awaitable, Callable
-from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
 import protocols
+from gateway.bus.embedded import start_broker
 from gateway.bus.publisher import Publisher
 from gateway.commands.desk import Desk
 from gateway.helpers import module_command, supervise
 from gateway.journal.writer import Journal
+from gateway.service.clock import LoopClock
 from gateway.service.core import Core
 from gateway.service.dispatcher import Dispatcher
-from gateway.service.image import Image
-from gateway.service.outputs import LOGIC, Outputs
+from gateway.service.outputs import LOGIC
+from gateway.service.permits import DurablePermits
 from logic_traccion.engine import Engine
 from mappings.problems import Unusable
 from mappings.site import Site
+from pasarela_bus import Alarm
 from protocols.interface import Context
 from protocols.link import Link
 
@@ -67,33 +69,42 @@ async def _start(
 ) -> Publisher:
     boot = uuid.uuid4().hex[:12]
     mode = site.about.mode
-    journal.record("start", site.id, {"boot": boot, "mode": mode, "version": version("pasarela")})
     engine = Engine(site, journal.kept_under(LOGIC))
     if orphans := engine.orphans():
         raise Unusable(
             f"The journal in {data} holds {', '.join(orphans)}, which the site no longer has.",
             "Put those ids back in the site: a latch must not be lost to a change of name.",
         )
-    broker = None if site.mqtt else _start_broker(site, tasks)
+    broker = None if site.mqtt else start_broker(site, tasks)[0]
 
     links: dict[str, Link] = {}
-    image = Image(site.points, engine.inputs)
+    clock = LoopClock()
     publisher = Publisher(site, boot, lambda: all(link.settled for link in links.values()))
-    outputs = Outputs(site, image, journal, publisher, tasks)
+    permits = DurablePermits(journal, publisher.publish, tasks)
     dispatcher = Dispatcher(site, links, tasks, lambda order, error: core.on_delivery(order, error))
-    core = Core(engine, image, outputs, dispatcher)
-    desk = Desk(site, engine, core.execute, outputs.board, journal, publisher.reply, tasks)
+    core = Core(site, engine, boot, clock, journal, permits.publish, dispatcher.send)
+    outputs = core.outputs
+    desk = Desk(site, core, journal, publisher.reply, tasks)
     outputs.on_result = desk.on_result
 
+    def on_retained_alarm(message: MQTTMessage) -> None:
+        """The broker may hold an alarm that this journal never saw."""
+        with contextlib.suppress(ValueError, msgspec.DecodeError):
+            if message.retain and msgspec.json.decode(message.payload, type=Alarm).active:
+                outputs.board.inherit(message.topic.rpartition("/")[2])
+
+    publisher.telemetry.subscriptions[f"{site.id}/alarms/+"] = on_retained_alarm
+
     def on_command(message: MQTTMessage) -> None:
-        with core.guarded():
+        with clock.guarded():
             desk.on_message(bytes(message.payload), message.retain)
 
     publisher.commands.subscriptions[f"{site.id}/commands"] = on_command
     journal.on_change = functools.partial(outputs.health, "journal_failed")
     publisher.safety.on_change = functools.partial(outputs.health, "broker_lost")
 
-    context = Context(site.folder, site.about.timezone, may_write=mode == "control")
+    wholes = {detector.counter: detector.fields for detector in site.tyre_detectors.values()}
+    context = Context(site.folder, site.about.timezone, mode == "control", wholes)
     for id_, points in site.points_by_device().items():
         device = site.devices[id_]
         driver = protocols.driver_kind(device.protocol)(device, points, context)
@@ -103,7 +114,7 @@ async def _start(
     if broker:
         await broker
     core.start()
-    tasks.create_task(core.run())
+    tasks.create_task(clock.run(on_end=core.release))
     tasks.create_task(desk.run())
     for link in links.values():
         tasks.create_task(_vital(link.run()))
@@ -111,7 +122,7 @@ async def _start(
 
     async def when_ready() -> None:
         await publisher.ready.wait()
-        outputs.clear_inherited_alarms()
+        outputs.board.all_is_read()
         on_ready()
 
     tasks.create_task(when_ready())
@@ -120,26 +131,3 @@ async def _start(
         feed = module_command("gateway.history.feed", str(data), settings)
         tasks.create_task(supervise(feed, functools.partial(outputs.health, "history_delayed")))
     return publisher
-
-
-def _start_broker(site: Site, tasks: asyncio.TaskGroup) -> "asyncio.Future[None]":
-    """The future is done when it listens. We must not publish to a stranger that has its port."""
-    started = asyncio.get_running_loop().create_future()
-
-    def on_state(well: bool, reason: str) -> None:
-        if started.done():
-            return
-        if well:
-            started.set_result(None)
-            return
-        remedy = (
-            "Stop what is using that port, name it in [mqtt], or set another in [broker] listen."
-        )
-        started.set_exception(Unusable(f"The embedded broker did not start: {reason}.", remedy))
-
-    tasks.create_task(
-        supervise(
-            module_command("gateway.bus.broker", site.broker.listen), on_state, signal.SIGTERM
-        )
-    )
-    return started

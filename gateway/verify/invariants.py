@@ -16,6 +16,8 @@ INVARIANTS = {
     "unbidden": "No switch is operated without cause: not by a restart, and not by lost data.",
     "latches": "Cuts and permits stand, across restarts, until a rightful command ends them.",
     "trains": "Nothing is allowed in a section that is not live and fed, and no ITP bridges.",
+    "hazards": "Floods, fires and low tyres restrict, hold and skip as they must, across restarts "
+    "too, until a rightful reset. A vote follows its inputs.",
     "honesty": "A command is called done only when the field has done it.",
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from gateway.verify.geography import Geography
+from mappings.layout import Station
 from mappings.site import Site
 
 
@@ -26,7 +27,7 @@ def part_around(geography: Geography, sections: Iterable[str]) -> Site:
         stop for zone in zones for stop in (*geography.stops[zone][:1], *geography.stops[zone][-1:])
     }
     part = replace(
-        site,
+        site := bare(site),
         zones={id_: zone for id_, zone in site.zones.items() if id_ in zones},
         sections={id_: section for id_, section in site.sections.items() if id_ in nodes},
         substations={id_: sr for id_, sr in site.substations.items() if id_ in nodes},
@@ -36,17 +37,36 @@ def part_around(geography: Geography, sections: Iterable[str]) -> Site:
             if nodes.intersection(switch.between)
         },
         stations={
-            id_: replace(station, cufs_lamps=())
+            id_: station
             for id_, station in site.stations.items()
             if site.sections_at(station.pk)[0] in nodes
         },
         stops={id_: stop for id_, stop in site.stops.items() if id_ in few},
-        equipment={},
     )
     used = frozenset(traction_points(part))
     alarms = {point for it in (part.switches | part.substations).values() for point in it.alarms}
     points = {id_: site.points[id_] for id_ in sorted(used | alarms)}
     return replace(part, points=points, used_points=used)
+
+
+def bare(site: Site) -> Site:
+    """With nothing that a switch or a section's state does not depend on."""
+    return replace(
+        site,
+        stations={id_: Station(pk=s.pk, turnback=s.turnback) for id_, s in site.stations.items()},
+        line=replace(site.line, seismic=()),
+        equipment={}, sumps={}, rooms={}, tyre_detectors={}, alarms={}, sequences={},
+    )  # fmt: skip
+
+
+def without_votes(site: Site) -> Site:
+    """Each vote as one plain contact. The votes themselves are searched apart."""
+    contacts = {
+        id_: replace(site.points[vote.inputs[0]], id=id_, command="")
+        for id_, vote in site.votes.items()
+    }
+    used = site.used_points | contacts.keys()
+    return replace(site, votes={}, points=site.points | contacts, used_points=frozenset(used))
 
 
 def traction_points(site: Site) -> list[str]:

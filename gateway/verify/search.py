@@ -9,10 +9,13 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
+from gateway.verify import hazard_search
 from gateway.verify.campaigns import SETTLE, Campaign, Option, alphabet, campaigns
 from gateway.verify.geography import Geography
+from gateway.verify.hazards import Hazard
 from gateway.verify.invariants import Broken
 from gateway.verify.layout import layout_faults, layout_notes
+from gateway.verify.parts import bare, without_votes
 from gateway.verify.world import Event, World
 from mappings.site import Site
 
@@ -51,17 +54,19 @@ class _Found(Exception):
 
 
 def in_control(site: Site) -> Site:
-    return msgspec.structs.replace(site, about=msgspec.structs.replace(site.about, mode="control"))
+    """As the traction logic is searched."""
+    about = msgspec.structs.replace(site.about, mode="control")
+    return msgspec.structs.replace(bare(without_votes(site)), about=about)
 
 
 def verify(
     site: Site, effort: float = 1, progress: Callable[[float, str], None] = lambda *_: None
 ) -> Verdict:
     """The same site and effort always try the same sequences."""
-    site = in_control(site)
-    geography = Geography(site)
+    geography = Geography(in_control(site))
     verdict = Verdict(layout_faults=layout_faults(geography), notes=layout_notes(geography))
-    plan = [(part, campaign) for part, group in campaigns(geography, effort) for campaign in group]
+    plan: list[tuple[Site, Campaign] | tuple[str, Hazard]] = [*hazard_search.hazards(site)]
+    plan += [(part, campaign) for part, group in campaigns(geography, effort) for campaign in group]
     with multiprocessing.get_context("fork").Pool(initializer=_leave_ctrl_c_to_parent) as pool:
         for done, found in enumerate(
             pool.imap(functools.partial(_conduct, effort), plan), 1
@@ -81,8 +86,16 @@ def _leave_ctrl_c_to_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _conduct(effort: float, task: tuple[Site, Campaign]) -> Verdict:
-    part, campaign = task
+def _conduct(effort: float, task: tuple[Site, Campaign] | tuple[str, Hazard]) -> Verdict:
+    if isinstance(task[0], str):
+        states, events, broken, steps = hazard_search.search(task[1])
+        coverage = Coverage("hazards", task[0], hazard_search.WHAT, states, states, True)
+        failure = Failure(broken.invariant, str(broken), list(steps), True) if broken else None
+        return Verdict(coverage=[coverage], events=events, failure=failure)
+    return _conduct_campaign(effort, *task)
+
+
+def _conduct_campaign(effort: float, part: Site, campaign: Campaign) -> Verdict:
     try:
         world = World(part)
     except Broken as broken:

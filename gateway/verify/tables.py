@@ -1,17 +1,15 @@
 """The two tables that railway engineers sign off. Every cell comes from running the logic."""
 
-import csv
-import hashlib
 import html
 from pathlib import Path
 from typing import NamedTuple
 
+from gateway.sheets import save_csv
 from gateway.verify.search import in_control
 from gateway.verify.world import Event, World
 from logic_traccion.engine import Engine
 from logic_traccion.plans import Command
 from logic_traccion.refusals import Reason
-from mappings.loader import SITE_FILE
 from mappings.samples import CLOSED, OPEN, Sample, Value
 from mappings.site import Site
 
@@ -119,22 +117,14 @@ def incompatibilities(site: Site) -> Table:
 
 
 def write_tables(site: Site, folder: Path) -> None:
-    digest = hashlib.sha256()
-    for name in (SITE_FILE, *site.about.points):
-        digest.update((site.folder / name).read_bytes())
     tables = {
         "cause-and-effect": cause_and_effect(site),
         "incompatibilities": incompatibilities(site),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
-        with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8-sig") as file:
-            # An id may begin with "-", which a spreadsheet would take for a formula.
-            rows = (
-                [f"'{c}" if c[:1] == "-" else c for c in row] for row in (table.header, *table.rows)
-            )
-            csv.writer(file).writerows(rows)
-        (folder / f"{name}.html").write_text(_page(site, name, table, digest.hexdigest()), "utf-8")
+        save_csv(folder / f"{name}.csv", [table.header, *table.rows])
+        (folder / f"{name}.html").write_text(_page(site, name, table, site.digest()), "utf-8")
 
 
 def _page(site: Site, name: str, table: Table, digest: str) -> str:

@@ -56,6 +56,7 @@ class Settings(Device, frozen=True, kw_only=True):
     write_multiple: bool | None = None
     pulse_ms: Annotated[int, Meta(ge=0, le=2000)] = 300
 
+    reads_wholes: ClassVar[bool] = True
     point_options: ClassVar[Mapping[str, tuple[str, str]]] = {
         "missing": (r"0x[0-9a-f]{1,16}", 'the bits that mean "no reading", such as 0x8000'),
     }

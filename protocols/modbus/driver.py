@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from mappings.points import Point, Raw
-from mappings.samples import CLOSED, POSITIONS, now_ms
+from mappings.samples import CLOSED, POSITIONS, Sample, now_ms
 from protocols.interface import Context, Driver, NotDelivered, Refused, Report
 from protocols.modbus import codec
 from protocols.modbus.blocks import Block, plan
@@ -31,6 +31,7 @@ class Client(Driver):
         self._metronome: Metronome = context.shared.setdefault(Metronome, Metronome())
         self._phase = self._metronome.join()
         self._blocks = plan(device, points)
+        self._wholes = {p.id: context.wholes[p.id] for p in points if p.id in context.wholes}
         self._silences = 0  # requests in a row with no answer
         self._rest_until = 0.0
         self._heard = False  # in this session
@@ -130,7 +131,7 @@ class Client(Driver):
         block.answered_at = now
         if not reply[0] & codec.EXCEPTION:
             if reply != block.reply:
-                report.samples(block.changes(reply, now_ms()))
+                report.samples(await self._whole(block, reply, report))
         elif reply[1] in _SPLIT_ON and (halves := block.split()):
             for half in halves:
                 half.answered_at = now
@@ -141,6 +142,34 @@ class Client(Driver):
             if not block.safety:
                 block.rest_until = now + REFUSED_REST_S
         return None
+
+    async def _whole(self, block: Block, reply: bytes, report: Report) -> list[Sample]:
+        """A block's changes. S6: fields that other requests hold are read after their counter."""
+        if not self._wholes or not (others := self._holding_fields(block)):
+            return block.changes(reply, now_ms())
+        for _ in range(3):
+            replies = [await self._ask(other.request, report) for other in others]
+            before, reply = reply, await self._ask(block.request, report) or b"\xff"
+            if not all(each and not each[0] & codec.EXCEPTION for each in (*replies, reply)):
+                reply = before
+                break
+            if reply == before:  # or else the device has moved on meanwhile
+                break
+        samples = []
+        for other, answer in zip(others, replies, strict=True):
+            if answer and not answer[0] & codec.EXCEPTION:
+                samples += other.changes(answer, now_ms())
+            else:
+                samples += other.unreadable("bad", now_ms(), "no_answer")
+        return samples + block.changes(reply, now_ms())
+
+    def _holding_fields(self, block: Block) -> list[Block]:
+        fields = {id_ for item in block.items for id_ in self._wholes.get(item.point.id, ())}
+        return [
+            other
+            for other in self._blocks
+            if other is not block and any(item.point.id in fields for item in other.items)
+        ]
 
     async def _ask(self, request: bytes, report: Report, aside: bool = False) -> bytes | None:
         """The reply, or None if there was none."""

@@ -1,5 +1,7 @@
 """Between data values and points."""
 
+import heapq
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 
 from asyncua import ua
@@ -45,6 +47,16 @@ def sample(point: Point, data: ua.DataValue, received: int) -> Sample:
     if point.type == "position" and raw in POSITIONS:
         raw = POSITIONS.index(raw)
     return point.sample(raw, received, ts, quality, tuple(flags))
+
+
+def in_order(batch: list[Sample], wholes: Mapping[str, Sequence[str]]) -> list[Sample]:
+    """A publication comes node by node. S6: put each counter back after its own fields."""
+    for counter, fields in wholes.items():
+        queues = [[s for s in batch if s.point == id_] for id_ in (*fields, counter)]
+        if len(queues[-1]) > 1:
+            batch = [s for s in batch if s.point != counter and s.point not in fields]
+            batch += heapq.merge(*queues, key=lambda s: s.ts)
+    return batch
 
 
 def variant(point: Point, raw: Raw, kind: ua.VariantType) -> ua.Variant:

@@ -62,6 +62,10 @@ class Settings(Device, frozen=True, kw_only=True):
     def footprint(self, text: str, point_type: str, command: bool) -> Mapping[Hashable, int]:
         return {node(text).identifier: WHOLE}  # an index and a URI may be one namespace
 
+    @property
+    def reporting_ms(self) -> int:
+        return self.publish_ms
+
     def moved_to(self, port: int) -> Self:
         return msgspec.structs.replace(
             self,

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import asyncua
 from asyncua import ua
@@ -26,13 +26,16 @@ HEARTBEAT = 0  # the handle of the server's clock; a point's handle is its index
 class Client(Driver):
     def __init__(self, device: Settings, points: Sequence[Point], context: Context) -> None:
         self._device, self._points, self._folder = device, points, context.folder
+        self._wholes = {p.id: context.wholes[p.id] for p in points if p.id in context.wholes}
         self._session: _Session | None = None
 
     async def session(self, report: Report) -> None:
         ended = asyncio.Event()
         async with open_session(self._device, self._folder, ended.set) as client:
             report.contact()
-            self._session = _Session(client, self._device, self._points, report, ended)
+            self._session = _Session(
+                client, self._device, self._points, report, ended, self._wholes
+            )
             try:
                 await self._session.follow()
             finally:
@@ -57,7 +60,9 @@ class _Session:
         points: Sequence[Point],
         report: Report,
         ended: asyncio.Event,
+        wholes: Mapping[str, Sequence[str]],
     ) -> None:
+        self._wholes = wholes
         self._client, self._points, self._report, self._ended = client, points, report, ended
         self._device = device
         self._reason = "the connection was closed"
@@ -169,7 +174,7 @@ class _Session:
             self._end("a publication was lost")  # a new session reads everything again
         self._sequence = message.SequenceNumber
         self._report.contact()
-        self._report.samples(batch)
+        self._report.samples(codec.in_order(batch, self._wholes))
         if not self._unheard:
             self._report.all_read()
 

@@ -112,9 +112,11 @@ def test_g4_each_role_has_the_contracts_actions_and_the_permissive_ones_take_two
         "viewer": "",
         "cbtc": cuts + "train.report",
         "maintainer": cuts + "input.inhibit input.restore point.write",
-        "controller": cuts + "reset zone.authorize station.hold line.hold station.release "
+        "controller": cuts
+        + "reset sequence.run sequence.stop zone.authorize station.hold line.hold station.release "
         "line.release restriction.set restriction.lift",
-        "dispatcher": cuts + "reset switch.open switch.close section.isolate section.restore "
+        "dispatcher": cuts
+        + "reset sequence.run sequence.stop switch.open switch.close section.isolate section.restore "
         "permit.issue permit.release zone.cufs_on zone.cufs_off zone.test_cu",
         "supervisor": " ".join(ACTIONS),
     }
@@ -126,7 +128,7 @@ def test_g4_each_role_has_the_contracts_actions_and_the_permissive_ones_take_two
     one_step = {a for a in ACTIONS if not engine.is_high_integrity(Command("", "", "", a, "DV1"))}
     assert one_step == {
         "zone.cut", "line.cut", "switch.open", "section.isolate", "station.hold", "line.hold",
-        "restriction.set", "permit.issue", "train.report", "point.write",
+        "restriction.set", "permit.issue", "train.report", "point.write", "sequence.stop",
     }  # fmt: skip
     assert engine.is_high_integrity(Command("", "", "", "switch.open", "CC2"))
 

@@ -1,6 +1,6 @@
 import pytest
 
-from simulator.behaviours import read_behaviours
+from simulator.behaviours import read_simulation
 from simulator.copies import write_copy
 from simulator.plant import Plant
 from tests.support.servers import Simulator, pasarela
@@ -11,7 +11,7 @@ from tests.support.waiting import wait_for
 @pytest.fixture
 def line():
     site = load("linea1")
-    behaviours, problems = read_behaviours(site)
+    behaviours, _, problems = read_simulation(site)
     assert problems == []
     return Plant(site, behaviours)
 

@@ -1,0 +1,60 @@
+"""A device's clock against ours, judged by the time tags of its events (A5)."""
+
+from typing import NamedTuple
+
+from gateway.alarms.board import Board
+from mappings.samples import BUFFERED, Sample
+from mappings.site import Site
+
+# A tag is older than its receipt by the time that it travelled, and never younger. So one tag
+# shows a fast clock, but a slow one takes several, or a lag that no live link has.
+LATE_EVENTS, LATE_FOR_MS, NO_LINK_LAGS_MS = 3, 2000, 3000
+
+
+class _Late(NamedTuple):
+    since: float
+    events: int
+    least_ms: int
+
+
+class Clocks:
+    def __init__(self, site: Site, board: Board) -> None:
+        self._site, self._board = site, board
+        safety = {point.device for point in site.points.values() if point.class_ == "safety"}
+        rules = site.rules
+        self._limits = {
+            id_: rules.safety_clock_ms if id_ in safety else rules.clock_ms for id_ in site.devices
+        }
+        self._good: set[str] = set()  # the points whose last sample was
+        self._late: dict[str, _Late] = {}
+        self._wrong: set[str] = set()
+
+    def note(self, sample: Sample, now: float) -> None:
+        # A first value, or one that was kept through an outage, may rightly be of any age.
+        live = sample.point in self._good and BUFFERED not in sample.flags
+        (self._good.add if sample.quality == "good" else self._good.discard)(sample.point)
+        if not (live and sample.tagged and sample.quality == "good"):
+            return
+        device, offset = self._site.points[sample.point].device, sample.ts - sample.received
+        limit = self._limits[device]
+        slack = self._site.devices[device].reporting_ms
+        if offset > limit:
+            self._raise(device, offset)
+        elif offset < -limit - slack:
+            before = self._late.get(device) or _Late(now, 0, -offset)
+            late = _Late(before.since, before.events + 1, min(before.least_ms, -offset))
+            self._late[device] = late
+            lasting = late.events >= LATE_EVENTS and now - late.since >= LATE_FOR_MS
+            if lasting or late.least_ms > NO_LINK_LAGS_MS + slack:
+                self._raise(device, -late.least_ms)
+        else:
+            self._late.pop(device, None)
+            if device in self._wrong and -slack - limit / 2 <= offset <= limit / 2:
+                self._wrong.remove(device)
+                self._board.set(f"{device}.clock", False, {})
+
+    def _raise(self, device: str, offset: int) -> None:
+        if device not in self._wrong:
+            self._wrong.add(device)
+            details = {"offset_ms": offset, "limit_ms": self._limits[device]}
+            self._board.set(f"{device}.clock", True, details)

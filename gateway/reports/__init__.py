@@ -1,0 +1,1 @@
+"""The daily report and the handover report, from the journal (A7)."""

@@ -1,0 +1,40 @@
+"""The CUFS, DBO and NB indicators, and their feedback: T6, S6 and S10."""
+
+from logic_traccion.decisions import StationState
+from logic_traccion.line import Line
+from logic_traccion.orders import insist
+from logic_traccion.plans import Want
+from logic_traccion.zones import under_cufs
+
+
+def light_platform(line: Line, id_: str) -> None:
+    """T6: CUFS lights the zone's platform indicators. Any hold lights the DBO's."""
+    station, zone = line.site.stations[id_], line.network.zone_of.get(id_)
+    wanted: dict[str, tuple[bool, str]] = {}
+    if station.cufs_lamps and zone and line.cufs[zone] is not None:
+        wanted |= dict.fromkeys(station.cufs_lamps, (under_cufs(line, zone), "T6"))
+    if station.dbo_lamps and (state := line.said(StationState, id_)):
+        wanted |= dict.fromkeys(station.dbo_lamps, (state.hold, "S10"))
+    if wanted:
+        _light(line, id_, wanted)
+
+
+def light_nb(line: Line, detector: str) -> None:
+    """S6: a low tyre lights its detector's NB indicator."""
+    if lamp := line.site.tyre_detectors[detector].lamp:
+        _light(line, detector, {lamp: (bool(line.low_tyre[detector]), "S6")})
+
+
+def _light(line: Line, owner: str, wanted: dict[str, tuple[bool, str]]) -> None:
+    """S10: an indicator whose feedback contradicts its order raises an alarm."""
+    failed = []
+    for lamp, (lit, rule) in wanted.items():
+        wrong = line.good(lamp) not in (None, lit)
+        overtaken = line.awaited[lamp] not in (None, lit)
+        if overtaken:
+            line.ordered_for[lamp] = ()  # the other way now, so it is no repeat
+        insist(line, Want(lamp, lamp, lit), rule, (owner,) if wrong or overtaken else ())
+        doubtful = (wrong or bool(line.unreadable([lamp]))) and line.site.about.mode == "control"
+        if line.has_lasted(f"lamp {lamp}", doubtful, line.limits.feedback_ms):
+            failed.append(lamp)
+    line.alarm(owner, "indicator", bool(failed), tuple(failed))

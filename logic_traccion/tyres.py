@@ -1,0 +1,120 @@
+"""Wayside low-tyre detectors: S6."""
+
+from logic_traccion.decisions import Condition, TyreReading
+from logic_traccion.line import Line, Passage
+from logic_traccion.plans import Command, Does, Effect, Plan
+from mappings.samples import Value
+
+SIDES = ("left", "right")
+SETTLE_MS = 100  # for a device that reports each point by itself
+
+
+def take_passage(line: Line, id_: str) -> None:
+    """S6: each change of the counter is one passage. The first counter ever read is none."""
+    detector, timer = line.site.tyre_detectors[id_], f"passage {id_}"
+    counter = line.good(detector.counter)
+    now: Passage = (counter, *map(line.good, detector.fields))
+    last, first, since = line.passage[id_], line.fields_at[id_], line.fields_since[id_]
+    if not last:
+        line.passage[id_] = None if counter is None else now
+        return
+    if first and since and counter not in (None, first[0]):
+        # The next has come already. Fields that moved before their counter were whole with it.
+        _record(line, id_, first if first[1:] != last[1:] and None not in first else since)
+        line.stop_timer(timer)
+        line.stop_timer(f"blind {timer}")
+    if counter in (None, (line.passage[id_] or last)[0]):
+        return
+    line.fields_at[id_], line.fields_since[id_] = line.fields_at[id_] or now, now
+    wait_ms = _settle_ms(line, id_)
+    settled = not wait_ms or line.has_lasted(timer, True, wait_ms)
+    blind = None in now and all(line.readings[point].reported for point in detector.fields)
+    given_up = line.has_lasted(f"blind {timer}", blind, line.limits.discrepancy_ms)
+    if settled and (None not in now or given_up):
+        _record(line, id_, now)
+        line.stop_timer(timer)
+        line.stop_timer(f"blind {timer}")
+
+
+def _settle_ms(line: Line, id_: str) -> float:
+    site, detector = line.site, line.site.tyre_detectors[id_]
+    if detector.settle_ms is not None:
+        return detector.settle_ms
+    devices = {site.points[point].device for point in (detector.counter, *detector.fields)}
+    if len(devices) > 1:
+        return 10 * SETTLE_MS
+    return 0 if site.devices[devices.pop()].reads_wholes else SETTLE_MS
+
+
+def _record(line: Line, id_: str, passage: Passage) -> None:
+    detector, last = line.site.tyre_detectors[id_], line.passage[id_] or passage
+    line.passage[id_], line.fields_at[id_], line.fields_since[id_] = passage, None, None
+    reading = _reading(line, id_, passage)
+    understood = (reading.train, reading.side, reading.tyre, reading.bar)
+    faults = tuple(p for p, it in zip(detector.fields, understood, strict=True) if it is None)
+    step = float(passage[0] or 0) - float(last[0] or 0)
+    # It has wrapped, been reset, or skipped: passages may have been missed.
+    line.detector_fault[id_] = (detector.counter,) * (step != 1) + faults
+    if step < 0 and not any(passage[1:]):
+        return  # a detector that has restarted, with nothing in it
+    line.acts.append(reading)
+    low = _reading(line, id_, standing) if (standing := line.low_tyre[id_]) else None
+    if reading.bar is not None and reading.bar < line.limits.low_tyre_bar:
+        line.low_tyre[id_] = passage
+        line.restrict(id_)
+    elif (
+        low
+        and reading.sound
+        and (reading.train != low.train or (reading.side, reading.tyre) == (low.side, low.tyre))
+    ):
+        line.low_tyre[id_] = None  # the same train's other tyres must not put its indicator out
+
+
+def _reading(line: Line, id_: str, passage: Passage) -> TyreReading:
+    counter, train, side, tyre, bar = passage
+    side = _whole(side, 1)
+    fields = (
+        _whole(train, 999_999),
+        None if side is None else SIDES[side],
+        _whole(tyre, 999),
+        believable(line, bar),
+    )
+    return TyreReading(id_, _number(counter), *fields, sound=None not in fields)
+
+
+def believable(line: Line, bar: object) -> float | None:
+    number = _number(bar)
+    return number if number is not None and 0 <= number <= line.limits.most_tyre_bar else None
+
+
+def _number(value: object) -> float | None:
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
+def _whole(value: Value | None, most: int) -> int | None:
+    number = _number(value)
+    return int(number) if number is not None and 0 <= number <= most and not number % 1 else None
+
+
+def report_detector(line: Line, id_: str) -> None:
+    """S6: an alarm with train, side, tyre number and pressure."""
+    if passage := line.low_tyre[id_]:
+        low = _reading(line, id_, passage)
+        details = (("train", low.train), ("side", low.side), ("tyre", low.tyre), ("bar", low.bar))
+        line.say(Condition(f"{id_}.low_tyre", True, (), details, int(low.counter or 0)))
+    else:
+        line.alarm(id_, "low_tyre", False)
+    detector = line.site.tyre_detectors[id_]
+    blind = line.unreadable((detector.counter, *detector.fields))
+    lasting = line.has_lasted(f"unreadable {id_}", bool(blind), line.limits.discrepancy_ms)
+    faults = tuple(dict.fromkeys(line.detector_fault[id_] + blind * lasting))
+    line.alarm(id_, "sensor_fault", bool(faults), faults)
+
+
+def reset_detector(line: Line, command: Command) -> Plan:
+    """For when no other train passes to end its alarms."""
+
+    def act() -> None:
+        line.low_tyre[command.target], line.detector_fault[command.target] = None, ()
+
+    return Plan((), [Effect(Does.RESET, command.target)], act)
