@@ -3,6 +3,8 @@ BIN := .venv/bin
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 PEER := tests/peers/opcua
 
+unexport PYTHONDONTWRITEBYTECODE  # the tests start our command hundreds of times
+
 .PHONY: demo test lint bench lock test-tools
 
 demo: .venv/installed
@@ -20,6 +22,7 @@ lint: .venv/installed-dev
 
 bench: test-tools
 	$(BIN)/python -m benchmarks.linea1
+	$(BIN)/python -m benchmarks.replay
 
 lock: | $(BIN)/pip
 	$(PIP) install uv
@@ -27,7 +30,7 @@ lock: | $(BIN)/pip
 		--no-header --no-annotate -o requirements.lock
 
 test-tools: .venv/installed-dev $(PEER)/node_modules/.package-lock.json
-	@scripts/debian-packages git openssl mosquitto influxdb mbpoll libmodbus5
+	@scripts/debian-packages git openssl mosquitto influxdb mbpoll libmodbus5 chromium
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/debian-packages python3-venv

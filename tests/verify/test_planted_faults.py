@@ -1,15 +1,12 @@
-"""`verify` can fail: each fault is planted in a copy of the logic, one at a time."""
+"""`verify` can fail: each fault is planted in the logic, one at a time."""
 
-import json
-import shutil
-import subprocess
-import sys
+import importlib
+import inspect
 
 import pytest
 
-from tests.support.sites import SITES
-
-LOGIC = SITES.parents[1] / "logic_traccion"
+from gateway.verify.search import verify
+from tests.support.sites import load
 
 # The file, its text, what replaces that, and the invariant that must catch it.
 FAULTS = {
@@ -44,31 +41,37 @@ FAULTS = {
     "CUFS with a blind stop": ("zones", "list(reasons_it_could_not_cut(line, command.target))", "[]", "stops"),
     "regeneration is always allowed": ("traction", 'regeneration="allowed" if sound else', 'regeneration="allowed" if True else', "trains"),
     "done without feedback": ("jobs", "if not holds(line, want.point, want.value)", "if False", "honesty"),
+    "a restart forgets a flood": ("line", 'kept("flooded", None)', "facts(None)", "hazards"),
+    "an overflow holds one side only": ("network", "if low <= pks[id_] <= high", "if low <= pks[id_] <= end", "hazards"),
+    "an unreadable cause is gone": ("plant_faults", "elif latched and line.doubted(contact):", "elif False:", "hazards"),
+    "a fire holds its trains": ("stations", "hold=bool(holds)", "hold=bool(holds or line.fire[station])", "hazards"),
+    "a nonsense tyre runs on": ("train_faults", "return -1 if", "return 9 if", "hazards"),
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_planted_fault_is_caught_with_a_counter_example(tmp_path, fault):
+def test_a_planted_fault_is_caught_with_a_counter_example(fault, monkeypatch):
     module, old, new, invariant = FAULTS[fault]
-    path = (
-        shutil.copytree(LOGIC, tmp_path / LOGIC.name, ignore=shutil.ignore_patterns("__pycache__"))
-        / f"{module}.py"
-    )
-    assert path.read_text().count(old) == 1
-    path.write_text(path.read_text().replace(old, new))
-    # `-m` puts the working directory first, so the faulty copy is the one that is imported.
-    command = [
-        sys.executable,
-        "-m",
-        "gateway.cli",
-        "verify",
-        SITES / "example",
-        "--json",
-        "--effort",
-        "0.1",
-    ]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    failure = json.loads(result.stdout)["failure"]
-    assert result.returncode == 1 and failure, result.stderr
-    assert failure["invariant"] == invariant
-    assert len(failure["steps"]) <= 6
+    module = importlib.import_module(f"logic_traccion.{module}")
+    source = inspect.getsource(module)
+    assert source.count(old) == 1
+    faulty = dict(vars(module))
+    exec(compile(source.replace(old, new), module.__file__, "exec"), faulty)
+    # Others hold these functions by name, so it is their code that is swapped.
+    for name, function in functions(vars(module), module):
+        monkeypatch.setattr(function, "__code__", dict(functions(faulty, module))[name].__code__)
+    failure = verify(load("example"), effort=0.1).failure
+    assert failure and failure.invariant == invariant
+    assert len(failure.steps) <= 6
+
+
+def functions(names, module):
+    for name, it in names.items():
+        if getattr(it, "__module__", None) == module.__name__:
+            members = vars(it).items() if inspect.isclass(it) else [("", it)]
+            for member, function in members:
+                if (
+                    inspect.isfunction(function)
+                    and function.__code__.co_filename == module.__file__
+                ):
+                    yield (name, member), function
