@@ -18,6 +18,9 @@ def test_all_that_a_gateway_publishes_fits_the_asyncapi_document(tmp_path, mosqu
     api = json.loads((DOCS / "asyncapi.json").read_text())
     with running_line("linea1", tmp_path, mosquitto) as line:
         line.do("restriction.set", "R1", args={"pk": [0, 100], "kmh": 20})
+        line.do("train.report", "7", args={"pk": 9000, "fire": True, "car": 2})
+        line.inject("set", "MER.fire_v1", "true")
+        line.bus.wait("stations/MER", skip=True)
         line.command("zone.test_cu", "Z2")
         line.command("switch.close", "DV_GOM")
         history = [(topic, payload) for topic, payload, _ in line.bus.history]

@@ -55,7 +55,8 @@ def test_t5_a_ruptor_leaves_its_zone_dead_and_the_history_stored(
         assert bus.active_alarms() == {f"{zone}.cut"}
         for section in site.sections.keys() - case["dead"]:
             bus.wait(f"sections/{section}", state="live", regeneration="allowed", causes=[])
-        assert {subject for subject, _ in line.journal("order")} == case["open"] | {zone}
+        ordered = {subject for subject, order in line.journal("order") if order["rule"] != "S10"}
+        assert ordered == case["open"] | {zone}
 
         def history(point):
             rows = influxd.rows(name, f"SELECT * FROM points WHERE point = '{point}'")

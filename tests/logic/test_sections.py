@@ -110,6 +110,6 @@ def test_t4_a_substation_out_of_service_reduces_only_the_sections_that_it_feeds_
 def test_a_sample_runs_only_the_rules_that_read_it():
     rig = Rig("linea1")
     runs = rig.engine.agenda.runs
-    rig.read(rig.sample("S5.volts", 741.0), rig.sample("LT_PAN.temp", 30.0))
+    rig.read(rig.sample("S5.volts", 741.0), rig.sample("LT_PAN.humidity", 30.0))
     assert runs > 500
     assert 1 <= rig.engine.agenda.runs - runs <= 2

@@ -54,9 +54,9 @@ class Field:
 
 
 @contextlib.asynccontextmanager
-async def running(site, may_write=True):
+async def running(site, may_write=True, wholes=None):
     field = Field(site)
-    context = Context(site.folder, site.about.timezone, may_write)
+    context = Context(site.folder, site.about.timezone, may_write, wholes or {})
     for id_, points in site.points_by_device().items():
         device = site.devices[id_]
         driver = protocols.driver_kind(device.protocol)(device, points, context)

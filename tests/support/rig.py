@@ -155,6 +155,28 @@ class Rig:
     def station(self, id_):
         return self.states[d.StationState, id_]
 
+    def train(self, number):
+        state = self.states[d.TrainState, str(number)]
+        return state.hold, state.withdraw, state.kmh
+
+    def sequence(self, id_):
+        return self.states[d.SequenceState, id_]
+
+    def details(self, alarm):
+        return dict(self.states[d.Condition, alarm].details)
+
+    @property
+    def held(self):
+        return {id_ for id_ in self.site.stations if self.station(id_).hold}
+
+    @property
+    def speeds(self):
+        return {item.cause: item.kmh for item in self.states[d.Restrictions, ""].items}
+
+    @property
+    def proposals(self):
+        return {f"{item.action} {item.target}" for item in self.states[d.Proposals, ""].items}
+
     @property
     def alarms(self):
         return {id_ for (kind, id_), s in self.states.items() if kind is d.Condition and s.active}

@@ -1,3 +1,5 @@
+import shutil
+import tomllib
 from pathlib import Path
 
 import tomli_w
@@ -17,6 +19,23 @@ def load(name):
     checked = check(SITES / name if (SITES / name).is_dir() else find_site(str(name)))
     assert checked.site, "\n".join(map(str, checked.problems))
     return checked.site
+
+
+def example_with(folder, points=(), **tables):
+    """The example site with more points, and with `tables` laid over its own. Not yet checked."""
+    shutil.copytree(SITES / "example", folder, dirs_exist_ok=True)
+    document = tomllib.loads((folder / "site.toml").read_text())
+    for name, table in tables.items():
+        for key, value in table.items():
+            old = document.setdefault(name, {}).get(key)
+            document[name][key] = old | value if isinstance(old, dict) else value
+    (folder / "site.toml").write_text(tomli_w.dumps(document))
+    with (folder / "points.csv").open("a") as file:
+        for number, spec in enumerate(points):  # "id", "id type", or either with a "!" to order it
+            id_, _, type_ = spec.rstrip("!").partition(" ")
+            command = 7000 + number if spec.endswith("!") else ""
+            file.write(f"{id_},seat,{900 + number},{type_ or 'bool'},,,,,,{command},\n")
+    return folder
 
 
 def write_site(folder, devices, points, header="id,device,address,type", **tables):

@@ -1,0 +1,164 @@
+"""Fire and tyres: at the wayside, and on board."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from logic_traccion.decisions import TyreReading
+from tests.support.rig import Rig
+from tests.support.sites import example_with, load
+
+FIELDS = [f"DNB1.{name}" for name in ("counter", "train", "side", "tyre", "bar")]
+FREE = (False, False, None)
+
+
+def passage(rig, *values):
+    for point, value in zip(FIELDS, values, strict=True):
+        rig.plant.put(point, value)
+    rig.flush()
+    return rig
+
+
+def readings(rig):
+    return [(r.train, r.tyre, r.bar) for r in rig.said if isinstance(r, TyreReading)]
+
+
+def report(rig, train, **args):
+    return rig.do("train.report", str(train), role="cbtc", **args)
+
+
+def test_s4_a_train_on_fire_is_held_the_one_behind_is_stopped_and_it_latches():
+    rig = Rig()
+    for train, pk, track in ((1, 500, 1), (2, 1500, 1), (3, 2500, 1), (4, 3500, 1), (5, 2400, 2)):
+        report(rig, train, pk=pk, track=track)
+    report(rig, "03", fire=True, car=4)
+    assert rig.details("3.train_fire") == {"car": 4, "pk": 2500}
+    assert [rig.train(n) for n in range(1, 6)] == [
+        FREE,
+        (True, False, 0),
+        (True, False, None),
+        FREE,
+        FREE,
+    ]
+    assert rig.give("reset", "3") == {"G3 active 3.fire"}
+    assert rig.give("reset", "2") == {"G3 active 3.train_fire"}
+    report(rig, 3, fire=False).restart()
+    assert (rig.train(2), rig.alarms) == ((True, False, 0), {"3.train_fire"})
+    rig.do("reset", "3")
+    assert (rig.train(2), rig.train(3), rig.alarms, rig.orders) == (FREE, FREE, set(), [])
+
+
+def test_s4_the_train_behind_is_found_from_what_the_cbtc_has_said():
+    rig = report(report(report(Rig(), 1, pk=100), 3, pk=4000), 2, pk=2000, fire=True)
+    assert rig.train(1)[2] == rig.train(3)[2] == 0  # no heading: both sides
+    rig = report(report(report(Rig(), 1, pk=100), 2, pk=2100), 2, pk=2000, fire=True)
+    assert (rig.train(1), report(rig, 3, pk=4000).train(3)[2]) == (FREE, 0)
+    assert report(Rig(), 2, fire=True, behind=9).train(9)[2] == 0
+
+
+def test_s4_a_false_detection_is_inhibited_and_no_stray_field_blocks_a_real_one():
+    rig = report(Rig(), 7, fire=True, car="B2", pk=1e9, colour="red")
+    rig.do("input.inhibit", "7.fire", role="maintainer").do("reset", "7")
+    assert (report(rig, 7, fire=True).train(7), rig.alarms) == (FREE, {"7.fire.out_of_service"})
+    assert rig.do("input.restore", "7.fire").train(7)[0]
+    assert "malformed" in rig.give("train.report", "8", pk=100, fire="yes").pop()
+
+
+def test_s6_a_low_tyre_raises_its_alarm_and_lights_the_indicator(tmp_path):
+    rig = Rig(load(example_with(tmp_path, ["NB!"], tyre_detectors={"DNB1": {"lamp": "NB"}})))
+    assert passage(rig, 1, 11, 0, 2, 6.0).alarms == set()
+    passage(rig, 2, 12, 1, 5, 5.9)
+    assert rig.details("DNB1.low_tyre") == {"train": 12, "side": "right", "tyre": 5, "bar": 5.9}
+    passage(rig, 3, 12, 1, 6, 9.0).restart()  # its next tyre is sound
+    assert (rig.alarms, rig.plant.values["NB"]) == ({"DNB1.low_tyre"}, True)
+    passage(rig, 4, 13, 0, 1, 9.0)
+    assert (rig.alarms, rig.plant.values["NB"]) == (set(), False)
+
+
+def test_s6_each_passage_is_recorded_once_and_the_first_counter_is_none():
+    rig = Rig(DNB1__counter=40, DNB1__train=9, DNB1__bar=2.0)
+    assert (readings(rig), rig.alarms) == ([], set())
+    passage(passage(rig, 41, 9, 0, 1, 8.0), 42, 9, 0, 1, 8.0).lose("io").regain("io")
+    assert readings(rig) == [(9, 1, 8.0)] * 2
+    rig.restart()
+    assert readings(rig) == []
+    for point, value in zip(FIELDS, (43, 10, 1, 2, 5.0), strict=True):  # while it is down
+        rig.plant.put(point, value)
+    rig.restart(read=False)
+    rig.read(rig.sample(FIELDS[0], 43))  # its fields have not been read yet
+    assert readings(rig.regain("io")) == [(10, 2, 5.0)]
+
+
+@pytest.mark.parametrize("order", [(1, 2, 3, 4, 0), (0, 1, 2, 3, 4)], ids=["counter last", "first"])
+@pytest.mark.parametrize("gap_ms", [1, 500])
+def test_s6_fields_that_come_one_by_one_are_read_as_one_whole(tmp_path, order, gap_ms):
+    rig = Rig(load(example_with(tmp_path, tyre_detectors={"DNB1": {"settle_ms": 100}})))
+    for values in ((1, 11, 0, 2, 5.0), (2, 12, 1, 3, 9.0)):
+        for index in order:
+            rig.set(FIELDS[index], values[index])
+        rig.run(gap_ms)
+    assert readings(rig.run(500)) == [(11, 2, 5.0), (12, 3, 9.0)]
+
+
+@pytest.mark.parametrize(
+    "nonsense", [(2, 13, 0, 1, 99.0), (2, 13, 7, 1, 9.0), (2, 13, 0, 1, -1.0), (0, 0, 0, 0, 0.0)]
+)
+def test_s6_nonsense_is_a_fault_and_puts_no_alarm_out(nonsense):
+    rig = passage(passage(Rig(), 1, 12, 0, 1, 5.0), *nonsense)
+    assert rig.alarms == {"DNB1.low_tyre", "DNB1.sensor_fault"}
+    assert rig.details("DNB1.low_tyre")["train"] == 12
+    assert rig.do("reset", "DNB1").alarms == set()
+
+
+@pytest.mark.parametrize("counter", [0, 3], ids=["wrapped", "wrapped and skipped"])
+def test_s6_a_wrapped_counter_is_a_fault_and_its_passage_still_counts(counter):
+    rig = passage(Rig(DNB1__counter=65535), counter, 12, 0, 1, 5.0)
+    assert rig.alarms == {"DNB1.low_tyre", "DNB1.sensor_fault"}
+    assert passage(rig, counter + 1, 13, 0, 1, 9.0).alarms == set()
+
+
+def test_s6_an_unreadable_field_does_not_hide_a_low_pressure():
+    rig = passage(Rig().spoil("DNB1.train"), 1, 12, 0, 1, 5.0).run(2001)
+    assert (readings(rig), rig.alarms) == ([(None, 1, 5.0)], {"DNB1.low_tyre", "DNB1.sensor_fault"})
+
+
+@pytest.mark.parametrize(
+    ("bar", "told"),
+    [
+        (6, (False, True, None)),
+        (5.99, (False, True, 35)),
+        (4.01, (False, True, 35)),
+        (4, (True, True, 35)),
+    ],
+)
+def test_s7_an_anomaly_withdraws_slows_or_holds_and_no_later_reading_relaxes_it(bar, told):
+    rig = report(report(Rig(), 5, bar=bar, side="left", tyre=2), 5, bar=9, pk=100)
+    rig.restart()
+    assert (rig.train(5), rig.details("5.train_tyre")) == (
+        told,
+        {"side": "left", "tyre": 2, "bar": bar},
+    )
+    assert rig.do("reset", "5").train(5) == FREE
+
+
+@pytest.mark.parametrize("bar", [99, -1, "low", None, True, 10**400, [5]])
+def test_s7_a_pressure_that_makes_no_sense_holds_the_train_with_a_fault(bar):
+    rig = report(Rig(), 5, bar=bar)
+    assert (rig.train(5), rig.alarms) == ((True, True, 35), {"5.train_tyre", "5.sensor_fault"})
+
+
+ANYTHING = st.one_of(
+    st.none(), st.booleans(), st.integers(), st.floats(allow_nan=False), st.text(max_size=3)
+)
+NAMES = st.sampled_from(
+    ["pk", "section", "track", "fire", "car", "behind", "bar", "side", "tyre", "x"]
+)
+
+
+@given(st.lists(st.tuples(st.sampled_from("123"), st.dictionaries(NAMES, ANYTHING)), max_size=4))
+def test_s4_s7_no_report_crashes_the_logic_or_frees_a_train(reports):
+    rig = report(report(Rig(), 1, pk=500, track=1), 2, pk=900, track=1, fire=True, bar=5)
+    for train, args in reports:
+        rig.give("train.report", train, **args)
+    rig.restart()
+    assert rig.train(1)[2] == 0 and rig.train(2)[:2] == (True, True)
