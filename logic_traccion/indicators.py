@@ -1,6 +1,6 @@
 """The CUFS, DBO and NB indicators, and their feedback: T6, S6 and S10."""
 
-from logic_traccion.decisions import StationState
+from logic_traccion.decisions import Condition, StationState
 from logic_traccion.line import Line
 from logic_traccion.orders import insist
 from logic_traccion.plans import Want
@@ -13,10 +13,20 @@ def light_platform(line: Line, id_: str) -> None:
     wanted: dict[str, tuple[bool, str]] = {}
     if station.cufs_lamps and zone and line.cufs[zone] is not None:
         wanted |= dict.fromkeys(station.cufs_lamps, (under_cufs(line, zone), "T6"))
-    if station.dbo_lamps and (state := line.said(StationState, id_)):
+    if (
+        station.dbo_lamps
+        and not _is_still_reading(line, zone)
+        and (state := line.said(StationState, id_))
+    ):
         wanted |= dict.fromkeys(station.dbo_lamps, (state.hold, "S10"))
     if wanted:
         _light(line, id_, wanted)
+
+
+def _is_still_reading(line: Line, zone: str | None) -> bool:
+    """A start under CUFS holds trains until the stops have been read. No lamp blinks for that."""
+    alarm = line.said(Condition, f"{zone}.unprotected")
+    return bool(zone and line.unprotected[zone] and not (alarm and alarm.active))
 
 
 def light_nb(line: Line, detector: str) -> None:

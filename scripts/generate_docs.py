@@ -4,7 +4,8 @@ import json
 import re
 from pathlib import Path
 
-from gateway.alarms.catalogue import KINDS
+from gateway.alarms.catalogue import KINDS, SAFETY
+from gateway.alarms.life_cycle import LIFE_CYCLE
 from gateway.verify.invariants import INVARIANTS
 from scripts import asyncapi
 
@@ -14,14 +15,27 @@ _GENERATED = re.compile(r"(?<=<!-- generated -->\n).*?(?=<!-- end -->)", re.DOTA
 
 def alarm_table(language: str) -> str:
     rows = [
-        "| kind | priority | text | what to do |"
+        "| kind | priority | can be shelved | text | what to do |"
         if language == "en"
-        else "| tipo | prioridad | texto | qué hacer |",
-        "| --- | --- | --- | --- |",
+        else "| tipo | prioridad | aplazable | texto | qué hacer |",
+        "| --- " * 5 + "|",
     ]
     for name, kind in sorted(KINDS.items(), key=lambda item: item[1].priority):
         text, guidance = getattr(kind, language)
-        rows.append(f"| `{name}` | {kind.priority} | {text.format(name='…')} | {guidance} |")
+        shelved = (
+            "no" if kind.priority == 1 or name in SAFETY else {"es": "sí", "en": "yes"}[language]
+        )
+        text = re.sub(r"\{\w+\}", "…", text)
+        rows.append(f"| `{name}` | {kind.priority} | {shelved} | {text} | {guidance} |")
+    return "\n".join(rows) + "\n"
+
+
+def life_cycle() -> str:
+    rows = ["| state | event → next state |", "| --- | --- |"]
+    for state, moves in LIFE_CYCLE.items():
+        rows.append(
+            f"| `{state}` | {', '.join(f'{event} → `{to}`' for event, to in moves.items())} |"
+        )
     return "\n".join(rows) + "\n"
 
 
@@ -29,6 +43,7 @@ def pages() -> dict[Path, str]:
     parts = {
         "operator.md": alarm_table("en"),
         "operador.md": alarm_table("es"),
+        "alarms.md": life_cycle(),
         "verify.md": "".join(f"- {text}\n" for text in INVARIANTS.values()),
     }
     found = {

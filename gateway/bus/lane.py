@@ -68,6 +68,10 @@ class Lane:
     def idle(self) -> bool:
         return not self._backlog and not self._in_window
 
+    @property
+    def waiting(self) -> int:
+        return len(self._backlog) + self._in_window
+
     def publish(self, topic: str, message: Message, qos: int = 1) -> None:
         before = self._latest.get(topic)
         message.boot, message.seq = self._boot, before[0].seq + 1 if before else 1

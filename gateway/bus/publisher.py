@@ -46,6 +46,7 @@ class Publisher:
         self.ready = asyncio.Event()
         self._started = time.monotonic()
         self._online = True
+        self._lag_s = 0.0
 
     def publish(self, topic: str, message: Message, safety: bool = True) -> None:
         if safety:
@@ -56,6 +57,12 @@ class Publisher:
     def reply(self, user: str, message: Message) -> None:
         """After the states that the command changed, on the same connection."""
         self.safety.publish_once(f"{self._prefix}replies/{user}", message)
+
+    def vitals(self) -> dict[str, float]:
+        """The heartbeat's worst lateness since this was last asked, and what waits to be sent."""
+        lag_s, self._lag_s = self._lag_s, 0
+        waiting = self.safety.waiting + self.telemetry.waiting
+        return {"loop_lag_ms": round(1000 * lag_s, 1), "bus_backlog": waiting}
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -84,6 +91,7 @@ class Publisher:
             self.publish("status", self._status(online=True))
             due = max(due + HEARTBEAT_S, time.monotonic())
             await asyncio.sleep(due - time.monotonic())
+            self._lag_s = max(self._lag_s, time.monotonic() - due)
 
     def _status(self, online: bool) -> Status:
         return Status(

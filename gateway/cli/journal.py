@@ -14,7 +14,7 @@ from gateway.journal.entries import DECISIONS, LEVELS
 from gateway.sheets import write_csv
 from mappings.problems import Unusable, choose
 
-_INNER = {"tick", "calendar", "judged", "checkpoint", "condition", "kept", "result"}
+_INNER = {"tick", "calendar", "judged", "checkpoint", "condition", "kept", "result", "health"}
 KINDS = {*LEVELS, *(kind for kind, _ in DECISIONS.values()), *_INNER}
 KINDS |= {"start", "stop", "command", "reply", "rejected", "delivery", "loss"}
 _UNSAID = {"now", "ts", "received", "position", "guidance", "kept", "digest", "steps", "since"}

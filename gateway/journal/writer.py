@@ -55,6 +55,10 @@ class Journal:
         if not routine or len(self._rows) >= BATCH:
             self._urgent.set()
 
+    @property
+    def queued(self) -> int:
+        return len(self._rows)
+
     def keep(self, key: str, value: object) -> None:
         """Store a value for the next start. None removes it."""
         self._state[key] = value

@@ -18,6 +18,7 @@ from mappings.site import Site
 
 HEAD_START_MS = 2  # orders get to the wire before their consequences are written and published
 CHECKPOINT_MS = 600_000
+HEALTH_MS = 5000
 CALENDAR_MS = 10_000
 PROPOSED_MINUTES = 60  # for a sequence that has a time of day
 
@@ -40,12 +41,14 @@ class Core:
         self._timer: Timer | None = None
         self._deadline: float | None = None
         self._due: list[str] = []
+        self.vitals: Callable[[], dict[str, float]] = dict  # of the parts around the core
 
     def start(self) -> None:
         now = self._clock.now()
         decisions = self._engine.tick(now)
         self._act(decisions, functools.partial(self.outputs.begin, now, decisions))
         self._follow_calendar()
+        self._note_health()
         self._clock.later(CHECKPOINT_MS, self._checkpoint)
 
     def on_samples(self, batch: Sequence[Sample]) -> None:
@@ -115,6 +118,12 @@ class Core:
             self._act(decisions, functools.partial(self.outputs.step, "calendar", body, decisions))
         if times:
             self._clock.later(CALENDAR_MS, self._follow_calendar)
+
+    def _note_health(self) -> None:
+        """Its absence is how history shows that the gateway was down."""
+        body = {"mode": self._site.about.mode} | self.vitals()
+        self._act([], functools.partial(self.outputs.step, "health", body, []))
+        self._clock.later(HEALTH_MS, self._note_health)
 
     def _checkpoint(self) -> None:
         self._act([], functools.partial(self.outputs.checkpoint, self._engine.export()))

@@ -84,6 +84,7 @@ async def _start(
     dispatcher = Dispatcher(site, links, tasks, lambda order, error: core.on_delivery(order, error))
     core = Core(site, engine, boot, clock, journal, permits.publish, dispatcher.send)
     outputs = core.outputs
+    core.vitals = lambda: publisher.vitals() | {"journal_queue": journal.queued}
     desk = Desk(site, core, journal, publisher.reply, tasks)
     outputs.on_result = desk.on_result
 

@@ -45,8 +45,9 @@ class Raised:
 def play(
     scenario: Scenario, stage: Stage, tell: Callable[[str], None], slack_s: float = 0
 ) -> str | None:
-    """The first thing that went wrong. No train may break a rule in any scenario."""
+    """The first step that did not hold, and any rule that a train broke."""
     began, earlier, patience = stage.now(), _breaches(stage), slack_s
+    wrong = []
     for number, step in enumerate(scenario.steps, 1):
         stage.wait(max(step.after, began + step.at - stage.now()))
         if step.command or step.inject or step.say:
@@ -59,8 +60,9 @@ def play(
             patience, text = TRAINEE_S, f"YOUR TURN: {text}"
         tell(f"{stage.now() - began:7.1f} s  {text}")
         if fault:
-            return f"Step {number}, {text}: {fault}"
-    return " ".join(breach for breach in _breaches(stage) if breach not in earlier) or None
+            wrong.append(f"Step {number}, {text}: {fault}.")
+            break
+    return " ".join(wrong + [it for it in _breaches(stage) if it not in earlier]) or None
 
 
 def _take(stage: Stage, step: Step, patience_s: float) -> tuple[str, str | None]:
