@@ -10,13 +10,14 @@ from pathlib import Path
 import msgspec
 
 from gateway.helpers import tell
+from gateway.history.derived import History
 from gateway.history.influx import Database, Unavailable
-from gateway.history.lines import line
+from gateway.history.lines import Row
 from gateway.journal import store
 from mappings.samples import now_ms
 from mappings.site import Influx
 
-BATCH = 5000
+BATCH = 5000  # records, or lines: one record may stand for every state
 IDLE_S = 0.25
 RETRY_S = 1.0
 PATIENCE_S = 3.0  # an outage shorter than this raises no alarm
@@ -40,35 +41,56 @@ class Feed:
         self._db = store.open_for_reading(data)
         self._site = store.meta(self._db, "site")
         self._database: Database | None = None
-        self._cursor = Cursor(
-            store.meta(self._db, "id"), settings.url, settings.bucket or self._site
+        self._cursor = self._resumed(
+            Cursor(store.meta(self._db, "id"), settings.url, settings.bucket or self._site)
         )
-        try:
-            saved = msgspec.json.decode((data / CURSOR).read_bytes(), type=Cursor)
-        except (OSError, msgspec.DecodeError):
-            return  # writing a record again is harmless
-        same = msgspec.structs.replace(saved, record=0, rejections=0) == self._cursor
-        # A cursor past the end belongs to a journal that has since been restored from a backup.
-        if same and store.records_after(self._db, saved.record - 1, 1):
-            self._cursor = saved
+        self._history = History(self._db, self._cursor.record)
+        # The history cannot go back, so a batch is kept until it is written.
+        self._records: list[store.Record] = []
+        self._lines: list[str] = []
 
     def step(self) -> bool:
         """Write one batch, and say whether more is waiting. Raises `Unavailable` or OSError."""
         self._database = self._database or Database(self._settings, self._cursor.bucket)
-        records = store.records_after(self._db, self._cursor.record, BATCH)
-        if not records:
+        if not (records := self._records or self._take()):
             return False
+        lines = [*self._lines, *self._own_state(records)]
         try:
-            if lines := [text for record in records if (text := line(record, self._site))]:
+            if lines:
                 self._database.write(lines, lambda bad, why: self._set_aside(records, bad, why))
         except Unavailable:
             self._database.close()
             self._database = None  # it may come back as another version
             raise
-        self._cursor.record = records[-1].id
+        self._cursor.record, self._records, self._lines = records[-1].id, [], []
         (draft := self._data / f"{CURSOR}.new").write_bytes(msgspec.json.encode(self._cursor))
         draft.replace(self._data / CURSOR)
-        return len(records) == BATCH
+        return len(records) == BATCH or len(lines) >= BATCH
+
+    def _resumed(self, fresh: Cursor) -> Cursor:
+        try:
+            saved = msgspec.json.decode((self._data / CURSOR).read_bytes(), type=Cursor)
+        except (OSError, msgspec.DecodeError):
+            return fresh  # writing a record again is harmless
+        same = msgspec.structs.replace(saved, record=0, rejections=0) == fresh
+        # A cursor past the end belongs to a journal that has since been restored from a backup.
+        return saved if same and store.records_after(self._db, saved.record - 1, 1) else fresh
+
+    def _take(self) -> list[store.Record]:
+        for record in store.records_after(self._db, self._cursor.record, BATCH):
+            self._records.append(record)
+            self._lines += [row.line(self._site) for row in self._history.rows(record)]
+            if len(self._lines) >= BATCH:
+                break
+        return self._records
+
+    def _own_state(self, records: Sequence[store.Record]) -> list[str]:
+        """At the present time, so that it shows while the feed catches up."""
+        if not any(record.kind == "health" for record in records):
+            return []
+        (newest,), now = self._db.execute("SELECT max(id) FROM records").fetchone(), now_ms()
+        fields = {"backlog": newest - records[-1].id, "delay_ms": now - records[-1].at}
+        return [Row("feed", (), fields, now * 1_000_000).line(self._site)]
 
     def _set_aside(self, records: Sequence[store.Record], lines: Sequence[str], why: str) -> None:
         self._cursor.rejections += 1

@@ -1,8 +1,9 @@
 """Journal records as InfluxDB line protocol."""
 
+import functools
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -29,34 +30,54 @@ _MEASUREMENTS = {
     "reply": ("commands", "user"),
     "order": ("orders", "subject"),
     "outcome": ("outcomes", "subject"),
+    "health": ("health", "line"),
 }
 _TAG_SPECIAL = re.compile(r"([ ,=])")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
-def line(record: Record, site: str) -> str | None:
+class Row(NamedTuple):
+    measurement: str
+    tags: tuple[tuple[str, str], ...]
+    fields: Mapping[str, object]
+    ns: int
+
+    def line(self, site: str) -> str:
+        values = ",".join(f"{name}={_field(value)}" for name, value in self.fields.items())
+        return f"{_series(self.measurement, self.tags, site)} {values} {self.ns}"
+
+
+def stamp(ms: int, record: Record) -> int:
+    """The record's id fills the digits under the millisecond.
+
+    So two changes in one millisecond are both kept, and a row that is sent again lands on itself.
+    """
+    return ms * 1_000_000 + record.id % 1_000_000
+
+
+def own_row(record: Record, body: Mapping[str, Any]) -> Iterator[Row]:
     """None for a record that is not history."""
-    body: dict[str, Any] = msgspec.json.decode(record.body)
     if record.kind == "sample":
-        measurement, tag, fields = "points", "point", _sample(body)
         # A first look is no event: at the device's own time it would fall before the outage.
         ms = body["received" if body.get("first") else "ts"]
+        yield Row("points", (("point", record.subject),), _sample(body), stamp(ms, record))
     elif record.kind in _MEASUREMENTS:
-        (measurement, tag), ms = _MEASUREMENTS[record.kind], record.at
-        if record.kind == "reply":  # an id is no tag: each would make a series of its own
-            record, body["id"] = record._replace(subject=body.pop("user")), record.subject
+        (measurement, tag), subject = _MEASUREMENTS[record.kind], record.subject
         fields = {
             name: _flat(name, value)
             for name, value in body.items()
             if value is not None and name != "guidance"
         }
-    else:
-        return None
-    # The record's id fills the digits under the millisecond. So two changes in one millisecond
-    # are both kept, and a record that is written again lands on itself.
-    ns = ms * 1_000_000 + record.id % 1_000_000
-    values = ",".join(f"{name}={_field(value)}" for name, value in fields.items())
-    return f"{measurement},{tag}={_tag(record.subject)},site={_tag(site)} {values} {ns}"
+        if record.kind == "reply":  # an id is no tag: each would make a series of its own
+            subject, fields["id"] = str(fields.pop("user")), subject
+        elif record.kind == "health":  # a panel can show a field, and not a row's time
+            fields["at"] = record.at
+        yield Row(measurement, ((tag, subject),), fields, stamp(record.at, record))
+
+
+@functools.lru_cache(maxsize=2**17)
+def _series(measurement: str, tags: tuple[tuple[str, str], ...], site: str) -> str:
+    return ",".join([measurement, *(f"{k}={_tag(v)}" for k, v in (*tags, ("site", site)))])
 
 
 def _sample(body: Mapping[str, Any]) -> dict[str, object]:

@@ -1,0 +1,1 @@
+"""Grafana dashboards, made from a site."""
