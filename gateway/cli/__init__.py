@@ -9,6 +9,7 @@ import typer
 from gateway.cli import (
     check,
     command,
+    dashboards,
     demo,
     journal,
     replay,
@@ -39,6 +40,7 @@ app.add_typer(command.user_app, name="user")
 app.command()(journal.journal)
 app.command()(replay.replay)
 app.command()(report.report)
+app.command()(dashboards.dashboards)
 app.command()(scenario.scenario)
 app.command()(simulate.simulate)
 app.command(epilog=simulate.ACTIONS_HELP, context_settings={"ignore_unknown_options": True})(
