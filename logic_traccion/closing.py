@@ -85,11 +85,12 @@ def close_switch(line: Line, command: Command) -> Plan:
     else:
         does += effects(Does.ENERGISE, would_gain_power(line, [id_]))
     want = Want(id_, switch.position, CLOSED)
-    return Plan(
-        reasons_not_to_close(line, id_),
-        does,
-        lambda: Job((ask_for(line, want, "T10", command.user, once=True),)),
-    )
+
+    def act() -> Job:
+        line.restrict(*[id_] * (switch.kind == "CC"))
+        return Job((ask_for(line, want, "T10", command.user, once=True),))
+
+    return Plan(reasons_not_to_close(line, id_), does, act)
 
 
 def open_by_command(line: Line, command: Command) -> Plan:

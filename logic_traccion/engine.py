@@ -25,10 +25,15 @@ class Engine:
         self.line = Line(site, self.agenda)
         for rule in rules(self.line):
             self.agenda.add(rule)
-        self._tripping = {stop.point for stop in site.stops.values()}
-        self._tripping |= {zone.loop_open for zone in site.zones.values() if zone.loop_open}
-        self._tripping |= {point for station in site.stations.values() for point in station.fire}
-        self._tripping = {point for contact in self._tripping for point in site.behind(contact)}
+        self._voting = {point for vote in site.votes.values() for point in vote.inputs}
+        self._latching = {
+            *(stop.point for stop in site.stops.values()),
+            *(zone.loop_open for zone in site.zones.values()),
+            *(p for it in site.sections.values() for p in (it.short_circuit, it.broken_guide_bar)),
+            *(p for it in site.sumps.values() for p in (it.high, it.overflow)),
+            *(p for it in site.stations.values() for p in it.fire),
+            *site.line.seismic,
+        }
         self._counters = {detector.counter for detector in site.tyre_detectors.values()}
         self.inputs = site.used_points | {id_ for id_, p in site.points.items() if p.orderable}
         self.inputs |= {point for point, _ in site.point_alarms()}
@@ -159,6 +164,8 @@ class Engine:
                     together.clear()
                 together.add(sample.point)
                 self.line.readings[sample.point] = reading
+            if sample.point in self._voting:
+                self.line.was_true[sample.point] = bool(sample.value) and BUFFERED in sample.flags
             if sample.point in self._counters and any(
                 later.point == sample.point for later in samples[index:]
             ):  # S6: what follows belongs to the next passage
@@ -180,8 +187,8 @@ class Engine:
         if sample.quality == "good":
             return [Reading(sample.value, good=True, reported=True)]
         doubtful = Reading(self.line.readings[sample.point].value, good=False, reported=True)
-        if sample.value and BUFFERED in sample.flags and sample.point in self._tripping:
-            # Old or not, it happened: a stop always cuts, and a fire always latches.
+        if sample.value and BUFFERED in sample.flags and sample.point in self._latching:
+            # Old or not, it happened: a stop always cuts, and a hazard always latches.
             return [Reading(True, good=True, reported=True), doubtful]
         return [doubtful]
 

@@ -41,6 +41,7 @@ def watch_point(line: Line, point: str, kind: str) -> None:
 def _is_outside(value: Value | None, span: tuple[float, float], margin: float) -> bool | None:
     if not isinstance(value, int | float):
         return None
+    margin = min(margin, (span[1] - span[0]) / 3)  # or a narrow range could never clear
     return not round(span[0] + margin, 9) <= value <= round(span[1] - margin, 9)
 
 

@@ -43,6 +43,7 @@ class Line:
         self.connected: Facts[bool] = facts(False)  # by device
         self.expired: Facts[bool] = facts(False)  # by timer
 
+        self.was_true: Facts[bool] = facts(False)  # by a vote's input: in a kept event
         self.set_aside: Facts[Reading] = facts(Reading())  # by point, while it is out of service
 
         # What outlives a restart (G3).
@@ -67,6 +68,7 @@ class Line:
         self.fire: Facts[Causes] = kept("fire", ())  # by station: its detectors
         self.quake: Facts[Causes] = kept("earthquake", ())  # at ALL
         self.beyond: Facts[bool] = kept("beyond", False)  # by limit alarm
+        self.seen: Facts[bool] = kept("seen", False)  # by alarm contact: it was last abnormal
         self.passage: Facts[Passage | None] = kept("passage", None)  # by detector: the last
         self.low_tyre: Facts[Passage | None] = kept("low_tyre", None)  # by detector
         self.detector_fault: Facts[Causes] = kept("detector_fault", ())  # by detector: points
@@ -75,6 +77,7 @@ class Line:
         self.burning: Facts[Causes] = kept("burning", ())  # the cars that still report it
         self.follower: Facts[Causes] = kept("follower", ())  # the trains stopped behind it
         self.train_tyre: Facts[Details] = kept("train_tyre", ())
+        self.tyre_aside: Facts[Details] = kept("tyre_aside", ())  # the last, while inhibited
         self.fleet: Facts[Causes] = kept("fleet", ())  # at ALL: those with a latch or an inhibit
         self.sequence_at: Facts[int | None] = kept(
             "sequence", None
@@ -151,6 +154,13 @@ class Line:
     def unreadable(self, points: Iterable[str | None]) -> Causes:
         """Those that their device calls bad. A lost device has its own alarm."""
         return tuple(p for p in points if p and self.doubted(p) and not self.unheard(p))
+
+    def was_last(self, point: str, abnormal: bool) -> bool:
+        """G1: an alarm contact stays as it was last seen, across a restart too."""
+        key = point if abnormal else f"not {point}"
+        if (value := self.good(point)) is not None or self.out_of_service[point]:
+            self.seen[key] = value is abnormal
+        return self.seen[key]
 
     def active(self, points: Iterable[str | None]) -> Causes:
         return tuple(point for point in points if point and self.good(point))

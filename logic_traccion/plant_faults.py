@@ -41,7 +41,7 @@ def reset_section(line: Line, command: Command) -> Plan:
 
 def watch_alarm_contacts(line: Line, subject: str, *contacts: str) -> None:
     """T1: the alarm contacts of a switch, a substation, the high-voltage side, or other plant."""
-    active = tuple(point for point in contacts if line.last_good(point))
+    active = tuple(point for point in contacts if line.was_last(point, True))
     line.alarm(subject, "equipment", bool(active), active)
 
 
@@ -57,5 +57,5 @@ def watch_position(line: Line, subject: str, point: str) -> None:
 
 def watch_substation(line: Line, substation: str) -> None:
     """T1: a substation out of service."""
-    out = line.last_good(line.site.substations[substation].in_service) is False
+    out = line.was_last(line.site.substations[substation].in_service, False)
     line.alarm(substation, "substation_out", out)

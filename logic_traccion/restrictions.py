@@ -65,7 +65,7 @@ def set_restriction(line: Line, command: Command) -> Plan:
 
     def act() -> None:
         start, end = sorted(arguments.pk)
-        line.restrict(id_)
+        line.restrict(f"restriction {id_}")
         line.restrictions[ALL] += ((id_, start, end, int(arguments.kmh), command.user),)
 
     return Plan(refusals, [Effect(Does.RESTRICT, id_)], act)
@@ -86,4 +86,4 @@ def lift_restriction(line: Line, command: Command) -> Plan:
     def act() -> None:
         line.restrictions[ALL] = others
 
-    return Plan(refusals, [Effect(Does.LIFT, id_)], act)
+    return Plan(refusals, [Effect(Does.LIFT, id_)], act, [f"restriction {id_}"])

@@ -111,6 +111,8 @@ def _advance(line: Line, id_: str, now: Run) -> bool:
 
 def _begin(line: Line, id_: str, now: Run, step: Step) -> bool:
     plan = _plan(line, step, now.user)
+    if step.action.endswith(".release"):  # a person may judge that it is over, and a list may not
+        plan.refusals += [Refusal("S9", Reason.ACTIVE, sensor) for sensor in line.quake[ALL]]
     # G4: an opening or a hold that came after the consent is not undone.
     later = [subject for subject in _undone_by(line, step) if subject in now.restricted]
     if reasons := plan.refusals + [Refusal("G4", Reason.OVERTAKEN, subject) for subject in later]:
@@ -143,6 +145,8 @@ def _undone_by(line: Line, step: Step) -> list[str]:
         return [switch for switch, _ in line.network.links[step.target]]
     if step.action == "line.release":
         return list(line.site.stations)
+    if step.action.startswith("switch.") and line.site.switches[step.target].kind == "CC":
+        return [step.target] * (step.action == "switch.open")  # T10: a CC goes the other way
     return [step.target] * (step.action in _PERMISSIVE)
 
 
@@ -152,6 +156,7 @@ def _end(
     ended, texts = line.runs[id_], line.site.sequences[id_].steps
     assert ended
     line.runs[id_] = None
+    line.stop_timer(f"run {id_}")
     for job in line.jobs[ALL]:
         if job.sequence == id_:  # or a restoration would go on closing
             end_job(line, job._replace(on_failure=None), *reasons)

@@ -23,7 +23,7 @@ def read_gauge(line: Line, id_: str) -> None:
         if mark is not None and level >= mark - sump.hysteresis * (before >= RISING.index(name)):
             band = name
     # Under its range a sensor says nothing. Over it, it may be drowned, and counts as it reads.
-    line.gauge[id_] = "unknown" if sump.level_range and level < sump.level_range[0] else band
+    line.gauge[id_] = "unknown" if level < sump.believable[0] else band
 
 
 def latch_level(line: Line, id_: str) -> None:
@@ -79,8 +79,8 @@ def _contradictions(line: Line, id_: str) -> Causes:
 def _broken_sensors(line: Line, id_: str) -> Causes:
     sump = line.site.sumps[id_]
     unreadable = line.unreadable((sump.empty, sump.high, sump.overflow, sump.level))
-    level, span = line.good(sump.level), sump.level_range
-    wild = span and isinstance(level, int | float) and not span[0] <= level <= span[1]
+    level, span = line.good(sump.level), sump.believable
+    wild = isinstance(level, int | float) and not span[0] <= level <= span[1]
     return (*unreadable, str(sump.level)) if wild else unreadable
 
 
@@ -99,7 +99,7 @@ def reset_sump(line: Line, command: Command) -> Plan:
 
 def _standing(line: Line, id_: str, level: Level) -> Iterator[Refusal]:
     sump = line.site.sumps[id_]
-    latched = line.flooded[id_] in (level, "overflow")
+    latched = bool(line.flooded[id_])
     yield from not_gone(line, getattr(sump, level), latched)
     if RISING.index(line.gauge[id_]) >= RISING.index(level):
         yield Refusal("G3", Reason.ACTIVE, str(sump.level))

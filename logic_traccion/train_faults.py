@@ -71,11 +71,16 @@ def note_tyre(line: Line, train: str, bar: object, side: str | None, tyre: int |
     line.acts.append(
         TyreReading(None, None, int(train), side, tyre, pressure, pressure is not None)
     )
-    if line.out_of_service[f"{train}.tyre"]:
-        return
     line.fleet[ALL] = joined([line.fleet[ALL], [train]])
+    _latch_tyre(line, train, (("side", side), ("tyre", tyre), ("bar", pressure)))
+
+
+def _latch_tyre(line: Line, train: str, details: Details) -> None:
+    if line.out_of_service[f"{train}.tyre"]:
+        line.tyre_aside[train] = details
+        return
     line.restrict(f"trains/{train}")
-    details: Details = (("side", side), ("tyre", tyre), ("bar", pressure))
+    line.tyre_aside[train] = ()
     if not (before := line.train_tyre[train]) or _bar(details) < _bar(before):
         line.train_tyre[train] = details
 
@@ -122,7 +127,10 @@ def tell_train(line: Line, train: str) -> None:
 
 
 def reset_train(line: Line, command: Command) -> Plan:
-    """G3: once the CBTC says that the fire is out, or its detection is inhibited."""
+    """G3: once the CBTC says that the fire is out, or its detection is inhibited.
+
+    A train that has a tyre anomaly as well takes a second reset for that.
+    """
     train = str(train_named(command.target))
     refusals = []
     if train not in line.fleet[ALL]:
@@ -135,11 +143,12 @@ def reset_train(line: Line, command: Command) -> Plan:
 
     def act() -> None:
         followers, line.follower[train] = line.follower[train], ()
-        line.train_fire[train] = line.train_tyre[train] = ()
+        (line.train_fire if line.train_fire[train] else line.train_tyre)[train] = ()
         for each in followers:
             tell_train(line, each)
 
-    return Plan(refusals, [Effect(Does.RESET, train)], act, [f"trains/{train}"])
+    latch = f"{train}.train_fire" if line.train_fire[train] else f"{train}.train_tyre"
+    return Plan(refusals, [Effect(Does.RESET, latch)], act, [f"trains/{train}"])
 
 
 def inhibit_on_board(line: Line, command: Command) -> Plan:
@@ -150,6 +159,8 @@ def inhibit_on_board(line: Line, command: Command) -> Plan:
     def act() -> None:
         line.fleet[ALL] = joined([line.fleet[ALL], [train]])
         line.out_of_service[sensor] = (command.user,) * off
+        if aside := line.tyre_aside[train]:
+            _latch_tyre(line, train, aside)
         if cars := line.burning[train]:
             _latch_fire(line, train, int(cars[-1]) if cars[-1] != "None" else None, None)
             stop_followers(line, train, None)

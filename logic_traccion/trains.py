@@ -55,11 +55,13 @@ def report(line: Line, command: Command) -> Plan:
         return Plan([Refusal("T5", Reason.TOO_MANY, str(MOST_TRAINS))])
 
     def act() -> Job | None:
-        if placed:
-            _place(line, train, said, zones)
         if said.fire is not None:
             pk = said.pk if isinstance(said.pk, float) else None
             train_faults.note_fire(line, train, said.fire, said.car, pk)
+        if placed:
+            if (before := line.places[train]) and (before[1] or not isinstance(said.pk, float)):
+                train_faults.stop_followers(line, train, None)  # this report may say less
+            _place(line, train, said, zones)
         if said.bar is not UNSET:
             train_faults.note_tyre(line, train, said.bar, said.side, said.tyre)
         train_faults.stop_followers(line, train, None if said.behind is None else str(said.behind))
@@ -87,7 +89,17 @@ def _read(command: Command) -> tuple[_Report, bool]:
         with contextlib.suppress(msgspec.ValidationError, OverflowError):
             if name in _Report.__struct_fields__ and msgspec.convert({name: value}, _Report):
                 good[name] = value
-    return msgspec.convert(good, _Report), len(good) == len(command.args)
+    whole = len(good) == len(command.args)
+    if "bar" in good or True in (good.get("fire"), good.get("unauthorised")):
+        # It will be taken, so a flag that is written as 1 or "yes" must not be dropped unseen.
+        good = {
+            flag: True for flag in ("fire", "unauthorised") if _yes(command.args.get(flag))
+        } | good
+    return msgspec.convert(good, _Report), whole
+
+
+def _yes(value: object) -> bool:
+    return str(value).lower() in ("1", "1.0", "true", "yes")
 
 
 def _place(line: Line, train: str, said: _Report, zones: list[str]) -> None:

@@ -19,8 +19,7 @@ def take_passage(line: Line, id_: str) -> None:
         line.passage[id_] = None if counter is None else now
         return
     if first and since and counter not in (None, first[0]):
-        # The next has come already. Fields that moved before their counter were whole with it.
-        _record(line, id_, first if first[1:] != last[1:] and None not in first else since)
+        _record(line, id_, _as_one(line, last, first, since))  # the next has come already
         line.stop_timer(timer)
         line.stop_timer(f"blind {timer}")
     if counter in (None, (line.passage[id_] or last)[0]):
@@ -31,9 +30,20 @@ def take_passage(line: Line, id_: str) -> None:
     blind = None in now and all(line.readings[point].reported for point in detector.fields)
     given_up = line.has_lasted(f"blind {timer}", blind, line.limits.discrepancy_ms)
     if settled and (None not in now or given_up):
-        _record(line, id_, now)
+        _record(
+            line, id_, _as_one(line, line.passage[id_] or last, line.fields_at[id_] or now, now)
+        )
         line.stop_timer(timer)
         line.stop_timer(f"blind {timer}")
+
+
+def _as_one(line: Line, last: Passage, first: Passage, later: Passage) -> Passage:
+    """A field that had moved when the counter did belongs to it. Any other may have trailed it."""
+    if None in first or first[1:] == last[1:]:
+        return later
+    if (bar := believable(line, first[-1])) is not None and bar < line.limits.low_tyre_bar:
+        return first  # in doubt, no low tyre is lost
+    return tuple(b if b != a else c for a, b, c in zip(last, first, later, strict=True))
 
 
 def _settle_ms(line: Line, id_: str) -> float:

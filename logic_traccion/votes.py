@@ -8,8 +8,9 @@ def count(line: Line, vote: str) -> None:
     inputs, needs = line.site.votes[vote].inputs, line.site.votes[vote].needs
     serving = [point for point in inputs if not line.out_of_service[point]]
     needs = max(1, needs - (len(inputs) - len(serving)))  # 2 of 3 becomes 1 of 2
-    yes = line.active(serving)
-    blind = tuple(point for point in serving if line.good(point) is None)
+    # Events that a device kept through an outage are counted as they then stood.
+    yes = tuple(point for point in serving if line.good(point) or line.was_true[point])
+    blind = tuple(point for point in serving if line.good(point) is None and point not in yes)
     # One that stays unreadable sides with any that is true. Not at once: a device that has just
     # connected reports its inputs one by one, and a stuck one must not win alone (G2).
     partly_blind = 0 < len(blind) < len(serving)

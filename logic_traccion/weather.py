@@ -10,7 +10,7 @@ def watch_earthquake(line: Line) -> None:
     site, sensors = line.site, line.site.line.seismic
     if shaking := line.active(sensors):
         line.quake[ALL] = joined([line.quake[ALL], shaking])
-        line.restrict(f"{site.id} earthquake")
+        line.restrict(f"{site.id} earthquake", *site.stations)  # no earlier release may follow
     elif line.quake[ALL] and is_line_held(line) and not any(map(line.doubted, sensors)):
         line.quake[ALL] = ()
     line.alarm(site.id, "earthquake", bool(line.quake[ALL]), line.quake[ALL])
@@ -40,5 +40,5 @@ def reset_earthquake(line: Line, command: Command) -> Plan:
 def watch_track_water(line: Line, station: str) -> None:
     """S9: water on the running track."""
     if sensors := line.site.stations[station].track_water:
-        wet = tuple(point for point in sensors if line.last_good(point))
+        wet = tuple(point for point in sensors if line.was_last(point, True))
         line.alarm(station, "track_water", bool(wet), wet)

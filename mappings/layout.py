@@ -132,9 +132,22 @@ class Sump(Stretch, frozen=True, kw_only=True):
     pumps: tuple[Contact, ...] = ()  # each true while its pump runs
     alarms: tuple[Trouble, ...] = ()
 
+    @property
+    def marks(self) -> list[float]:
+        return [at for at in (self.empty_at, self.high_at, self.overflow_at) if at is not None]
+
+    @property
+    def believable(self) -> tuple[float, float]:
+        """With no range, from the marks: twice the largest beyond them on either side."""
+        reach = 2 * max(map(abs, self.marks), default=0) or 1
+        return self.level_range or (
+            min(self.marks, default=0) - reach,
+            max(self.marks, default=0) + reach,
+        )
+
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         yield from super().faults()
-        marks = [at for at in (self.empty_at, self.high_at, self.overflow_at) if at is not None]
+        marks = self.marks
         if marks and not self.level:
             yield "level", Unusable("There are marks, and no level to compare.", "Name its point.")
         if self.level and self.high_at is None and self.overflow_at is None:

@@ -12,6 +12,7 @@ def check_layout(site: Site, broken: Set[str], file: Place, found: Findings) -> 
     _shared_points(site, file, found)
     _contacts_with_two_jobs(site, file, found)
     _switches(site, file, found)
+    _lamps(site, file, found)
     _units(site, file, found)
     if "sections" not in broken:
         _stations(site, file, found)
@@ -66,6 +67,24 @@ def _switches(site: Site, file: Place, found: Findings) -> None:
                 f'A cut must open "{id_}", which cannot be ordered.',
                 f'Give point "{point.id}" a command address.',
             )
+
+
+def _lamps(site: Site, file: Place, found: Findings) -> None:
+    """Two rules would order a shared one in turn, for ever."""
+    taken = {p for zone in site.zones.values() for p in (zone.cz, zone.cufs, zone.test_output)}
+    lamps = [(f"tyre_detectors.{id_}.lamp", it.lamp) for id_, it in site.tyre_detectors.items()]
+    lamps += [
+        (f"stations.{id_}.{key}", lamp)
+        for id_, station in site.stations.items()
+        for key in ("cufs_lamps", "dbo_lamps")
+        for lamp in getattr(station, key)
+    ]
+    for key, lamp in lamps:
+        if lamp and lamp in taken:
+            found.problem(
+                file.under(key), f'"{lamp}" is ordered for something else too.', "Name it once."
+            )
+        taken.add(lamp)
 
 
 def _units(site: Site, file: Place, found: Findings) -> None:

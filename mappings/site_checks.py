@@ -2,6 +2,7 @@
 
 import contextlib
 import fnmatch
+import itertools
 from collections.abc import Iterator, Set
 
 from mappings.point_alarms import PointAlarm
@@ -23,6 +24,10 @@ def check_references(site: Site, scope: Scope, file: Place) -> None:
         return  # a point that could not be read would be reported again as missing
     for kind, alarm in site.alarms.items():
         place = file.under(f"alarms.{kind}")
+        for id_ in {site.id, *itertools.chain(*scope.declared.values())} & {
+            *alarm.among(site.points)
+        }:
+            found.problem(place, f'"{id_}" is a point and also an id of the site.', "Rename one.")
         found.problems += [fault.at(place) for fault in _alarm_faults(site, kind, alarm)]
     if not site.sequences:
         return

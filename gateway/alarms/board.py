@@ -112,7 +112,7 @@ class Board:
             marks = [f"{occurrence} {_json(details).decode()}"] * ("causes" not in details)
         new = [mark for mark in marks if mark not in it.marks]
         if not it.active:
-            it.active, it.details, it.marks = True, details, new
+            it.active, it.details, it.marks = True, details, list(marks)
             self._note_chatter(id_)
             self._raise(id_, "raise")
         elif new:

@@ -50,7 +50,7 @@ def report(
     elif start or end:
         last += not end
     else:
-        date = (day or archive.local(last)).date()
+        date = min(day or archive.local(last).replace(tzinfo=None), datetime(9000, 1, 1)).date()
         midnights = (datetime.combine(date + timedelta(n), time(), archive.zone) for n in (0, 1))
         first, last = (round(1000 * midnight.timestamp()) for midnight in midnights)
     last = min(last, present)

@@ -102,8 +102,8 @@ REASONS: dict[str, tuple[str, str]] = {
     Reason.NOT_RUNNING: ("La secuencia {} no está en marcha.", "Sequence {} is not running."),
     Reason.STOPPED: ("La detuvo {}.", "It was stopped by {}."),
     Reason.CUT_SINCE: (
-        "Hubo un corte en la zona {}, y la secuencia aún iba a energizar.",
-        "Zone {} was cut, and the sequence had yet to energise."),
+        "Hubo un corte en la zona {}, y la secuencia aún iba a dar CZ o a cerrar.",
+        "Zone {} was cut, and the sequence had yet to give CZ or close a switch."),
     Reason.STEP: ("No pasó del paso {}.", "It did not get past step {}."),
     Reason.SAFETY_ALARM: (
         "{} es una alarma de seguridad, y no se puede silenciar.",

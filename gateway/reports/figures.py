@@ -44,7 +44,7 @@ class Figures:
         self.start, self.end = start, end
         self.spells: defaultdict[str, list[Spell]] = defaultdict(list)  # by what held
         self.alarms: list[Raising] = []
-        self.commands: list[tuple[int, dict[str, Any]]] = []
+        self.commands: dict[str, tuple[int, dict[str, Any]]] = {}  # the last reply, by id
         self.tyres: list[tuple[int, str, dict[str, Any]]] = []
         self._site = site
         self._open: dict[tuple[str, str], Spell] = {}
@@ -99,16 +99,16 @@ class Figures:
             self.tyres.append((record.at, record.subject, body))
         elif record.kind != "reply":
             self._follow(record.kind, record.subject, body, record.at)
-        elif body["status"] in ("done", "refused", "failed") and not body["preview"]:
-            routine = (body["action"], body["status"]) == ("train.report", "done")
-            self.commands += [(record.at, body)] * (not routine)
+        elif (body["action"], body["status"]) == ("train.report", "done") or body["preview"]:
+            self.commands.pop(record.subject, None)
+        elif body["status"] != "confirm":  # one that a crash has ended stays `accepted`
+            self.commands[record.subject] = (record.at, body)
 
     def _follow(self, kind: str, subject: str, body: dict[str, Any], at: int) -> None:
         if kind == "zone":
             self._mark("cut", subject, body["cut"], at, ", ".join(body["causes"]))
         elif kind == "section":
-            if body["state"] != "unknown":  # a start, or a lost link, does not end it
-                self._mark("dead", subject, body["state"] == "dead", at, ", ".join(body["causes"]))
+            self._mark("dead", subject, body["state"] == "dead", at, ", ".join(body["causes"]))
         elif kind == "device":
             self._mark("link", subject, not body["connected"], at, body.get("reason", ""))
         elif kind == "sample" and subject in self.pumps:
@@ -124,6 +124,8 @@ class Figures:
 
     def _stopped(self, at: int) -> None:
         self._mark("gateway", self._site.id, True, at)
+        for section in self._site.sections:
+            self._mark("dead", section, False, at)  # nobody knows any longer
         for pump in self.pumps:
             self._mark("running", pump, False, at)
             self._mark("unseen", pump, True, at)

@@ -132,7 +132,7 @@ class Tables:
                 self._say(c["status"]),
                 "; ".join(c["reasons"]),
             ]
-            for at, c in self._f.commands
+            for at, c in self._f.commands.values()
         ]
         return self._table("commands", "time,user,action,where,answer,reasons", rows)
 

@@ -62,6 +62,7 @@ WORDS = {
     "gateway": ("Pasarela detenida", "Gateway not running"),
     "link": ("Sin comunicación", "Link lost"), "dead": ("Sin tensión", "Dead"),
     "unknown": ("Desconocida: considérela con tensión", "Unknown: treat as live"),
+    "accepted": ("aceptado, sin final", "accepted, with no end"),
     "done": ("hecho", "done"), "refused": ("rechazado", "refused"), "failed": ("falló", "failed"),
     "unacknowledged": ("sin reconocer", "unacknowledged"), "shelved": ("aplazada", "shelved"),
     "acknowledged": ("reconocida", "acknowledged"),

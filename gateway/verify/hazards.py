@@ -65,7 +65,7 @@ class Flood(Hazard):
         self.inputs = {p: (False, True) for p in (sump.high, sump.overflow, sump.empty) if p}
         marks = [at for at in (sump.high_at, sump.overflow_at) if at is not None]
         if sump.level:
-            floor = sump.level_range[0] if sump.level_range else marks[0] - sump.hysteresis - 1
+            floor = sump.believable[0]
             self.inputs[sump.level] = (floor, *marks)
 
     def _says(self, model: Model, level: str) -> list[bool | None]:
@@ -208,7 +208,8 @@ class FaultyTrain(Hazard):
     def reset(self, model: Model) -> Model:
         if self.latched(model):
             raise Broken("hazards", "A train is reset while it reports a fire.")
-        return model._replace(latches=model.latches & {"burning"})
+        ended = {"fire", "behind"} if "fire" in model.latches else {"withdrawn", "slow", "flat"}
+        return model._replace(latches=model.latches - ended)
 
     def wrong(self, model: Model, said: Said) -> Iterator[str]:
         free, on = d.TrainState("", False, False, None, ()), model.latches

@@ -187,6 +187,8 @@ def test_a2_after_a_restart_a_delayed_alarm_keeps_its_acknowledgement_and_an_end
     board, _ = start()
     for id_ in ("S1.discrepancy", "S2.discrepancy", "SR1.equipment"):
         board.set(id_, True, {"causes": ["x"]})
+    board.set("S1.discrepancy", False, {})
+    board.set("S1.discrepancy", True, {"causes": ["x"]})  # its second raising
     board.act("S1.discrepancy", "acknowledge", "u")
     board, clock = start()
     board.set("S1.discrepancy", False, {})

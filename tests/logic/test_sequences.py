@@ -9,13 +9,24 @@ SEQUENCES = {
     "off": {"at": "00:30", "steps": ["line.hold", "switch.open DV1", "wait 5", "switch.open DV3"]},
     "on": {"roles": ["controller"], "steps": ["zone.authorize B", "wait 5", "switch.close DV1", "switch.close DV3", "switch.close ITP", "line.release"]},
     "ground": {"steps": ["zone.cut A", "switch.close CC2"]},
+    "unearth": {"steps": ["wait 20", "switch.open CC2"]},
+    "free": {"steps": ["wait 5", "line.release"]},
     "back": {"steps": ["section.restore S1"]},
 }  # fmt: skip
 
 
 @pytest.fixture
 def rig(tmp_path):
-    return Rig(load(example_with(tmp_path, ["fan1!", "fan2!"], sequences=SEQUENCES)))
+    return Rig(
+        load(
+            example_with(
+                tmp_path,
+                ["fan1!", "fan2!", "quake"],
+                sequences=SEQUENCES,
+                line={"seismic": ["quake"]},
+            )
+        )
+    )
 
 
 def run(rig, id_, ms=15_000, **more):
@@ -102,3 +113,17 @@ def test_s5_line_1_is_switched_off_at_night_and_on_in_the_morning():
     run(rig, "encendido", role="controller")
     assert {rig.section(id_).entry for id_ in rig.site.sections} == {"allowed"}
     assert (rig.result(), rig.held, rig.alarms) == (set(), set(), set())
+
+
+def test_s5_a_second_run_waits_as_long_as_the_first_and_keeps_a_later_earth(rig):
+    run(rig, "unearth", 100).do("sequence.stop", "unearth").run(60_000)
+    run(rig, "unearth", 100).do("section.isolate", "S2").do("switch.close", "CC2")
+    assert "G4 overtaken CC2" in rig.run(20_000).result(3)
+    assert rig.plant.values["CC2.pos"] == "closed"
+
+
+@pytest.mark.parametrize("when", ["before", "during"])
+def test_s5_s9_it_releases_no_train_after_a_seismic_alarm(rig, when):
+    rig.do("line.hold", "example").set("quake", when == "before")
+    run(rig, "free", 100).set("quake", True).set("quake", when == "before").run(9000)
+    assert (rig.sequence("free").state, len(rig.held)) == ("failed", 3)

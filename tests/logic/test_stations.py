@@ -174,3 +174,26 @@ def test_s11_a_lost_device_under_a_vote_cuts_nothing_and_is_named(voted):
     rig = voted(2, "x", "y", "z").set("x", True).lose("seat").run(9000)
     assert (rig.alarms, rig.zone("A").cut) == (set(), False)
     assert "T6 unreadable seat" in rig.give("zone.cufs_on", "A")
+
+
+@pytest.mark.parametrize(("events", "cut"), [("x y -x -y", True), ("x -x y -y", False)])
+def test_s11_events_kept_through_an_outage_are_voted_as_they_stood(voted, events, cut):
+    rig = voted(2, "x", "y", "z").lose("seat")
+    kept = [(it[-1], it[0] != "-") for it in events.split()]
+    rig.read(*(rig.sample(*it, "uncertain", ("buffered",)) for it in [*kept, ("S1.short", True)]))
+    assert (rig.regain("seat").zone("A").cut, "S1.short_circuit" in rig.alarms) == (cut, True)
+
+
+def test_s1_with_no_range_a_wild_gauge_is_still_a_fault_and_lets_nothing_be_reset(tmp_path):
+    rig = rig_with(tmp_path, "L float32", sumps={"C2": {"pk": [0, 9], "level": "L", "high_at": 2}})
+    assert "C2.sensor_fault" in rig.set("L", 2.0).set("L", -9999.0).alarms
+    assert rig.give("reset", "C2") == {"G3 unreadable L"}
+
+
+def test_s9_an_alarm_contact_stands_through_a_restart_with_its_device_away():
+    rig = Rig("linea1").set("MOC.track_water", True).set("SR_PAN.ok", False)
+    rig.lose("rtu_moc").lose("seat").restart()
+    assert (rig.alarms, rig.proposals) == (
+        {"MOC.track_water", "SR_PAN.substation_out"},
+        {"restriction.set rain"},
+    )

@@ -162,3 +162,24 @@ def test_s4_s7_no_report_crashes_the_logic_or_frees_a_train(reports):
         rig.give("train.report", train, **args)
     rig.restart()
     assert rig.train(1)[2] == 0 and rig.train(2)[:2] == (True, True)
+
+
+@pytest.mark.parametrize("where", [{"section": "S3"}, {"pk": None}, {"pk": 3990}])
+def test_s4_a_report_that_says_less_than_the_last_still_stops_the_train_behind(where):
+    rig = report(report(Rig(), 21, pk=4000, track=1), 22, pk=3500, track=1)
+    assert report(rig, 21, fire=True, **where).train(22)[2] == 0
+    assert rig.details("21.train_fire")["pk"] >= 3990
+
+
+def test_s7_a_tyre_is_not_lost_to_an_inhibit_or_to_the_reset_of_a_fire():
+    rig = report(Rig().do("input.inhibit", "1.tyre"), 1, bar=2, fire=1).do(
+        "input.restore", "1.tyre"
+    )
+    assert rig.alarms == {"1.train_fire", "1.train_tyre"}
+    assert report(rig, 1, fire=False).do("reset", "1").train(1) == (True, True, 35)
+
+
+def test_s6_the_next_passages_fields_do_not_replace_those_that_came_with_the_counter(tmp_path):
+    rig = Rig(load(example_with(tmp_path, tyre_detectors={"DNB1": {"settle_ms": 100}})))
+    passage(passage(rig, 1, 7, 0, 1, 3.0).run(60), 1, 7, 0, 2, 9.0).run(150).set(FIELDS[0], 2)
+    assert readings(rig.run(150)) == [(7, 1, 3.0), (7, 2, 9.0)]

@@ -37,6 +37,7 @@ def alarm(**keys):
         ({"sumps": {"C1": {"level": "C1.level"}}}, "sumps.C1.high_at", "no marks"),
         ({"sumps": {"C1": {"level": "C1.level", "high_at": 2, "overflow_at": 1}}}, "sumps.C1.high_at", "out of order"),
         ({"tyre_detectors": {"DNB1": {"pressure": "C1.level"}}}, "tyre_detectors.DNB1.pressure", "judged in bar"),
+        ({"stations": {"CEN": {"dbo_lamps": ["a"]}, "PON": {"dbo_lamps": ["a"]}}}, "stations.PON.dbo_lamps", "Name it once"),
         ({"rules": {"sump_kmh": 22}}, "rules.sump_kmh", "steps of 5"),
     ],
 )  # fmt: skip
