@@ -12,7 +12,8 @@ RAIN = "rain"  # the id of rain mode's restriction
 
 def propose(line: Line) -> None:
     once: dict[tuple[str, str], Proposal] = {}
-    for proposal in (*_for_fires(line), *_for_weather(line), *_sequences(line)):
+    found = (*_for_fires(line), *_for_weather(line), *_sequences(line))
+    for proposal in sorted(found, key=lambda it: ":" in it.cause):  # a time of day can wait
         once.setdefault((proposal.action, proposal.target), proposal)
     line.say(Proposals("", tuple(once.values())))
 

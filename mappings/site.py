@@ -73,6 +73,9 @@ class Broker(Table, frozen=True, kw_only=True):
 
 class Console(Table, frozen=True, kw_only=True):
     listen: Listen = "127.0.0.1:8080"
+    origins: tuple[Annotated[str, url("http", "https")], ...] = ()  # other names that it has
+    session_hours: Annotated[float, Meta(ge=0.0001, le=168)] = 12
+    training: bool = False  # operators may inject faults in the site's simulator
 
 
 class User(Table, frozen=True, kw_only=True):

@@ -40,14 +40,16 @@ def free_port(preferred: int | None = None) -> int:
     raise Unusable("There is no free port.", "Stop some servers.")
 
 
-def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any]) -> Path:
-    """`tables` are added to the site file, or laid over its own."""
+def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any] | None) -> Path:
+    """`tables` are added to the site file, or laid over its own. None removes one."""
     target = folder / SITE_FILE
     if target.exists() and not target.read_bytes().startswith(_MARK.encode()):
         raise Unusable(f"{folder} holds a site already.", "Give an empty or a new folder.")
     document = read_toml(site.folder / SITE_FILE)
-    for table in ("mqtt", "influxdb", "console"):
+    for table in ("mqtt", "influxdb"):
         document.pop(table, None)
+    if site.console:
+        document["console"] = {"listen": f"127.0.0.1:{free_port()}", "training": True}
     document["site"]["points"] = [str(site.folder / name) for name in site.about.points]
     for user in document.get("users", {}).values():
         user["public_key"] = str(site.folder / user["public_key"])
@@ -65,10 +67,12 @@ def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any]) -> Path:
         document["devices"][id_] = {k: v for k, v in settings.items() if v != defaults[k]}
     document["broker"] = tables.pop("broker", None) or {"listen": f"127.0.0.1:{free_port()}"}
     for name, keys in tables.items():
-        document[name] = document.get(name, {}) | keys
+        document[name] = None if keys is None else document.get(name, {}) | keys
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        target.write_text(_MARK + tomli_w.dumps(document), "utf-8")
+        target.write_text(
+            _MARK + tomli_w.dumps({k: v for k, v in document.items() if v is not None}), "utf-8"
+        )
         if (site.folder / behaviours.FILE).exists():
             shutil.copyfile(site.folder / behaviours.FILE, folder / behaviours.FILE)
         if (site.folder / SCENARIOS).is_dir():

@@ -250,6 +250,17 @@ KINDS = {
             "Cuts still work, but subscribers do not see them. Check the broker.",
         ),
     ),
+    "console_failed": Kind(
+        2,
+        Words(
+            "La consola de {name} no está en servicio",
+            "Los cortes siguen operando. Use pasarela watch y pasarela command mientras tanto.",
+        ),
+        Words(
+            "The console of {name} is not in service",
+            "Cuts still work. Use pasarela watch and pasarela command meanwhile.",
+        ),
+    ),
     "history_delayed": Kind(
         3,
         Words(

@@ -17,6 +17,7 @@ from gateway.cli import (
     run,
     scenario,
     simulate,
+    user,
     verify,
     watch,
 )
@@ -36,7 +37,7 @@ app.command()(verify.verify)
 app.command()(run.run)
 app.command()(watch.watch)
 app.command(epilog=command.ACTIONS_HELP)(command.command)
-app.add_typer(command.user_app, name="user")
+app.add_typer(user.app, name="user")
 app.command()(journal.journal)
 app.command()(replay.replay)
 app.command()(report.report)

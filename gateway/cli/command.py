@@ -1,4 +1,4 @@
-"""`pasarela command` and `pasarela user`."""
+"""`pasarela command`."""
 
 import sys
 from contextlib import nullcontext
@@ -11,7 +11,7 @@ import typer
 from gateway.alarms.commands import ALARM_ACTIONS
 from gateway.cli.common import SiteName, load
 from logic_traccion.commands import ACTIONS
-from mappings.site import Role, Site
+from mappings.site import Site
 from pasarela_bus import Message, Reply, Sequence
 
 NAMES = [*ACTIONS, *ALARM_ACTIONS]
@@ -32,32 +32,6 @@ _WORDS = {
     "ask": ("Para confirmar, escriba {} en 15 s: ", "To confirm, type {} within 15 s: "),
     "dropped": ("Sin confirmar; no se hizo nada.", "Not confirmed; nothing was done."),
 }
-
-user_app = typer.Typer(
-    help="Add and list a site's users.", no_args_is_help=True, rich_markup_mode=None
-)
-
-
-@user_app.command()
-def add(
-    name: SiteName, user: str, role: Annotated[Role, typer.Option()], key: KeyFile = None
-) -> None:
-    """Make a key pair: the public key goes into the site, and the private one stays with you."""
-    from gateway.commands.users import add_user, default_key_path
-
-    site = load(name)
-    key = key or default_key_path(site, user)
-    add_user(site, user, role, key)
-    print(
-        f"Added {user} as {role}. The private key is {key}. Restart the gateway to let {user} in."
-    )
-
-
-@user_app.command("list")
-def list_users(name: SiteName) -> None:
-    """List the users, with their roles."""
-    for id_, user in load(name).users.items():
-        print(f"{id_}\t{user.role}\t{user.public_key}")
 
 
 def command(

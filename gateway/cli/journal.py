@@ -10,13 +10,10 @@ from typing import Annotated, Any, Literal
 import typer
 
 from gateway.cli.common import AsJson, Data, From, SiteName, To, load, open_period
-from gateway.journal.entries import DECISIONS, LEVELS
+from gateway.journal.events import EVENT_KINDS, KINDS, is_an_event
 from gateway.sheets import write_csv
 from mappings.problems import Unusable, choose
 
-_INNER = {"tick", "calendar", "judged", "checkpoint", "condition", "kept", "result", "health"}
-KINDS = {*LEVELS, *(kind for kind, _ in DECISIONS.values()), *_INNER}
-KINDS |= {"start", "stop", "command", "reply", "rejected", "delivery", "loss"}
 _UNSAID = {"now", "ts", "received", "position", "guidance", "kept", "digest", "steps", "since"}
 
 
@@ -38,19 +35,19 @@ def journal(
 ) -> None:
     """List or export a period's sequence of events.
 
-    With no --kind or --subject it leaves out measurements, first readings and train positions.
+    By default it leaves out measurements, first readings, previews and train positions.
     """
     site = load(name, as_json=as_json)
     for each in set(kind or ()) - KINDS - {"all"}:
         raise typer.BadParameter(choose(each, sorted(KINDS)), param_hint="--kind")
     archive, first, last = open_period(site, data, start, end)
-    kinds = () if "all" in (kind or ()) else kind or KINDS - _INNER
+    kinds = () if "all" in (kind or ()) else kind or EVENT_KINDS
     records = archive.records(archive.last_id_by(first - 1), archive.last_id_by(last), kinds)
     if subject:
         records = (r for r in records if any(fnmatch.fnmatchcase(r.subject, p) for p in subject))
     events = ((record, json.loads(record.body)) for record in records)
     if not kind and not subject:
-        events = (event for event in events if _is_an_event(event[0].kind, event[1]))
+        events = (event for event in events if is_an_event(event[0].kind, event[1]))
     try:
         encoding = "utf-8-sig" if format_ == "csv" else "utf-8"
         file = out.open("x", newline="", encoding=encoding) if out else sys.stdout
@@ -89,18 +86,6 @@ def journal(
         file.flush()
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _is_an_event(kind: str, body: dict[str, Any]) -> bool:
-    if kind == "sample":
-        return type(body["value"]) in (bool, str) and not body.get("first")
-    if kind == "train":
-        return bool(body["causes"])
-    routine = body.get("status", "done") == "done" and body.get("args", {}).keys() <= {
-        "pk",
-        "track",
-    }
-    return not (body.get("action") == "train.report" and routine) and body.get("event") != "restore"
 
 
 def _said(body: dict[str, Any]) -> str:

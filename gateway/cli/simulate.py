@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import typer
@@ -49,7 +49,8 @@ def simulate(
 ) -> None:
     """Serve a site's devices over their real protocols, from a model of the line and its trains."""
     from gateway.bus.publisher import subscriber
-    from gateway.commands.client import Reporter
+    from gateway.commands.client import Sender
+    from gateway.commands.tokens import sign
     from gateway.commands.users import default_key_path, read_private_key
 
     site = load(name)
@@ -71,11 +72,13 @@ def simulate(
                 running = [tasks.create_task(simulator.run())]
                 if stock.count:
                     fleet = Fleet(simulator.plant, stock, stack.enter_context(subscriber(site)))
-                    report = (
-                        stack.enter_context(Reporter(site, cbtc, signer)).report
-                        if cbtc and signer
-                        else lambda number, args: None
-                    )
+                    sender = stack.enter_context(Sender(site)) if signer else None
+
+                    def report(train: int, args: dict[str, Any]) -> None:
+                        if sender and signer and cbtc:
+                            signed = sign(signer, cbtc, site.id, "train.report", str(train), args)
+                            sender.send_now(signed[1])
+
                     running.append(tasks.create_task(simulator.run_trains(fleet, report)))
                 quoted = shlex.quote(name)
                 example = f"press {next(iter(site.stops))}" if site.stops else "--help"

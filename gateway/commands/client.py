@@ -2,7 +2,8 @@
 
 import contextlib
 import queue
-from collections.abc import Iterator, Mapping
+import socket
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
 import msgspec
@@ -67,38 +68,58 @@ class Client:
                 yield reply
                 if reply.status != "accepted":
                     return
-                patience += 2 * (1 + len(reply.effects)) * self._site.rules.feedback_ms / 1000
-                if action == "sequence.run":
-                    steps = map(parse_step, self._site.sequences[target].steps)
-                    patience += sum(float(step.value) for step in steps if step.action == "wait")
+                patience = patience_s(self._site, action, target, reply)
 
     def _receive(self, payload: bytes) -> None:
         with contextlib.suppress(ValueError, msgspec.DecodeError):
             self._inbox.put(msgspec.json.decode(payload, type=Reply))
 
 
-class Reporter:
-    """Sends train reports as a CBTC would: it connects by itself, and waits for no reply."""
+def patience_s(site: Site, action: str, target: str, accepted: Reply) -> float:
+    """How long a command that has been accepted may take to end."""
+    texts = site.sequences[target].steps if action == "sequence.run" else ()
+    waits = sum(float(step.value) for step in map(parse_step, texts) if step.action == "wait")
+    return ANSWER_S + waits + 2 * (1 + len(accepted.effects)) * site.rules.feedback_ms / 1000
 
-    def __init__(self, site: Site, user: str, key: Ed25519PrivateKey) -> None:
-        self._site, self._user, self._key = site, user, key
+
+class Sender:
+    """For a program that runs for long: it connects by itself, again and again."""
+
+    def __init__(self, site: Site, on_reply: Callable[[str, Reply], object] | None = None) -> None:
+        """`on_reply(user, reply)` runs on its own thread."""
+        self._site, self._on_reply = site, on_reply
         self._mqtt = mqtt.Client(CallbackAPIVersion.VERSION2)
 
     def __enter__(self) -> Self:
-        address = broker_address(self._site)
-        self._mqtt.username_pw_set(address.user, address.password)
-        self._mqtt.reconnect_delay_set(1, 1)
-        self._mqtt.max_queued_messages_set(1000)
-        self._mqtt.connect_async(address.host, address.port)
-        self._mqtt.loop_start()
+        address, client = broker_address(self._site), self._mqtt
+        client.username_pw_set(address.user, address.password)
+        client.reconnect_delay_set(1, 1)
+        if self._on_reply:
+            client.on_connect = lambda *_: client.subscribe(f"{self._site.id}/replies/+", 1)  # type: ignore[assignment]
+            client.on_message = lambda _client, _data, message: self._receive(message)
+        client.on_socket_open = lambda _client, _data, sock: _no_delay(sock)
+        client.connect_async(address.host, address.port, keepalive=5)
+        client.loop_start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._mqtt.disconnect()
         self._mqtt.loop_stop()
 
-    def report(self, train: int, args: Mapping[str, Any]) -> None:
-        _, token = sign(
-            self._key, self._user, self._site.id, "train.report", str(train), args, None
+    def send_now(self, token: str) -> bool:
+        """At QoS 0, which is never kept for a later connection."""
+        return (
+            self._mqtt.is_connected()
+            and not self._mqtt.publish(f"{self._site.id}/commands", token).rc
         )
-        self._mqtt.publish(f"{self._site.id}/commands", token, qos=1)
+
+    def _receive(self, message: mqtt.MQTTMessage) -> None:
+        with contextlib.suppress(ValueError, msgspec.DecodeError):
+            reply = msgspec.json.decode(message.payload, type=Reply)
+            if self._on_reply:
+                self._on_reply(message.topic.rpartition("/")[2], reply)
+
+
+def _no_delay(sock: object) -> None:
+    if isinstance(sock, socket.socket):
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

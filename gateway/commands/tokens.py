@@ -18,6 +18,7 @@ MAX_BYTES = 4096
 _Word = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f]{1,200}\Z")]
 
 _Plain: TypeAlias = bool | int | float | str | None
+Arguments: TypeAlias = dict[str, _Plain | list[_Plain]]  # flat, so nothing can nest too deep
 
 
 class Claims(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -27,7 +28,7 @@ class Claims(msgspec.Struct, frozen=True, omit_defaults=True):
     iat: float
     action: _Word
     target: _Word
-    args: dict[str, _Plain | list[_Plain]] | None = None  # flat, so nothing can nest too deep
+    args: Arguments | None = None
     confirm: str | None = None
 
 

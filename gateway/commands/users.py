@@ -7,6 +7,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives import serialization as pem
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from gateway.commands.logins import seal
 from mappings.files import read_text
 from mappings.loader import BUNDLED, THINGS
 from mappings.problems import Unusable
@@ -19,8 +20,13 @@ def default_key_path(site: Site, user: str) -> Path:
     return settings / "pasarela" / site.id / f"{user}.key"
 
 
-def add_user(site: Site, user: str, role: str, key_path: Path) -> None:
-    """The site file is only added to, so its comments and layout stay."""
+def add_user(
+    site: Site, user: str, role: str, key_path: Path | None, password: str | None = None
+) -> None:
+    """The private key goes to `key_path`, or is sealed under `password` for the console, or both.
+
+    The site file is only added to, so its comments and layout stay.
+    """
     vet_id(user)
     if site.folder.is_relative_to(BUNDLED.resolve()):
         raise Unusable(
@@ -35,20 +41,25 @@ def add_user(site: Site, user: str, role: str, key_path: Path) -> None:
     if re.search(r"^\s*users\s*=", text, re.MULTILINE):
         raise Unusable("The site's users are one inline table.", "Write them as [users.ID] tables.")
     for path in (key_path, public_path):
-        if path.exists():
+        if path and path.exists():
             raise Unusable(f"{path} exists already.", "Remove it, or choose another name.")
     key = Ed25519PrivateKey.generate()
     try:
-        key_path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with open(key_path, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-            file.write(
-                key.private_bytes(pem.Encoding.PEM, pem.PrivateFormat.PKCS8, pem.NoEncryption())
-            )
+        if key_path:
+            key_path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with open(
+                key_path, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)
+            ) as file:
+                file.write(
+                    key.private_bytes(pem.Encoding.PEM, pem.PrivateFormat.PKCS8, pem.NoEncryption())
+                )
         public_path.parent.mkdir(exist_ok=True)
         public = key.public_key().public_bytes(
             pem.Encoding.PEM, pem.PublicFormat.SubjectPublicKeyInfo
         )
         public_path.write_bytes(public)
+        if password:
+            seal(public_path.with_suffix(".login"), key, password)
         name = f'"{user}"' if "." in user else user
         table = f'\n\n[users.{name}]\nrole = "{role}"\npublic_key = "keys/{user}.pub"\n'
         (draft := site_file.with_suffix(".new")).write_text(text.rstrip("\n") + table, "utf-8")

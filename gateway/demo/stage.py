@@ -22,6 +22,7 @@ from mappings.site import Site
 from simulator.copies import free_port, write_copy
 
 USER, CBTC = "demo-user", "demo-cbtc"
+PASSWORD = "demo"  # for a simulated plant on loopback
 
 
 async def run_demo(site: Site, stop: asyncio.Event, once: bool) -> None:
@@ -44,6 +45,7 @@ async def _show(
     tables: dict[str, dict[str, Any]] = {
         "site": {"mode": "control"},
         "broker": {"listen": f"127.0.0.1:{free_port(1883)}"},
+        "console": {"listen": f"127.0.0.1:{free_port(8080)}", "training": True},
     }
     if _has_influxdb_1():
         port = free_port(8086)
@@ -52,7 +54,7 @@ async def _show(
         running["InfluxDB"] = await processes.enter_async_context(child(command, **quiet))
         tables["influxdb"] = {"url": f"http://127.0.0.1:{port}"}
     site = load(str(write_copy(original, folder, **tables)))
-    add_user(site, USER, "supervisor", folder / f"{USER}.key")
+    add_user(site, USER, "supervisor", folder / f"{USER}.key", PASSWORD)
     add_user(load(str(folder)), CBTC, "cbtc", cbtc_key := folder / f"{CBTC}.key")
 
     log = processes.enter_context((folder / "log").open("wb"))
@@ -74,9 +76,8 @@ async def _show(
     if once:
         return
     where = shlex.quote(str(folder))
-    console.print(
-        "\nIt keeps running until you press Ctrl-C. From another terminal, try:", style="bold"
-    )
+    console.print(f"\nOpen the console: {_where(site)}", style="bold")
+    console.print("It keeps running until you press Ctrl-C. From another terminal:", style="bold")
     console.print(f"  {program()} watch {where}")
     if site.stops:
         console.print(f"  {program()} inject {where} press {next(iter(site.stops))}")
@@ -91,6 +92,10 @@ async def _show(
     while not (ended := [name for name, process in running.items() if process.poll() is not None]):
         await asyncio.sleep(0.5)
     raise Unusable(f"{ended[0]} ended.", (folder / "log").read_text()[-2000:])
+
+
+def _where(site: Site) -> str:
+    return f"http://{site.console and site.console.listen}, user {USER}, password {PASSWORD}"
 
 
 def _has_influxdb_1() -> bool:
@@ -109,5 +114,6 @@ def _describe(site: Site, console: Console) -> None:
         f"\n  Plant    {count(len(site.points), 'point')} on loopback devices: {devices}"
         f"\n  Gateway  control mode, journal in {site.folder / 'data'}"
         f"\n  Bus      embedded broker at mqtt://{site.broker.listen}, topics {site.id}/#"
+        f"\n  Console  {_where(site)}"
         f"\n  History  {history}"
     )

@@ -88,6 +88,16 @@ class Archive:
                 rows = self._db.execute(f"{query} ORDER BY id", arguments).fetchall()
             yield from map(Record._make, rows)
 
+    def discrete(self, after: int, until: int, kinds: Collection[str]) -> list[Record]:
+        """One page of `records`, with no sample of a number."""
+        query = (
+            "SELECT * FROM records WHERE id > ? AND id <= ?"
+            f" AND kind IN ({','.join('?' * len(kinds))})"
+            " AND (kind != 'sample' OR json_type(body, '$.value') IN ('true', 'false', 'text'))"
+        )
+        with self._readable():
+            return [*map(Record._make, self._db.execute(query, (after, until, *kinds)))]
+
     def moment(self, text: str) -> int:
         """A time in the site's zone, unless it gives an offset. With no date, on the last day."""
         try:

@@ -43,11 +43,12 @@ class Outputs:
         self.on_result: Callable[[logic.Result], None] = lambda result: None
         self._refusals: dict[str, str] = {}  # why a subject's last order was not taken
         self._latest: dict[str, bus.Message] = {}  # by topic
+        self.digest = site.digest()
         self._run = {
             "boot": boot,
             "mode": site.about.mode,
             "version": version("pasarela"),
-            "digest": site.digest(),
+            "digest": self.digest,
         }
         journal.record("start", site.id, self._run | {"kept": journal.kept_under(LOGIC)})
         self.board = Board(site, clock, self._alarm, journal.kept_under(ALARMS))

@@ -131,4 +131,7 @@ async def _start(
         settings = msgspec.json.encode(site.influxdb).decode()
         feed = module_command("gateway.history.feed", str(data), settings)
         tasks.create_task(supervise(feed, functools.partial(outputs.health, "history_delayed")))
+    if site.console:
+        console = module_command("gateway.console", str(site.folder), outputs.digest, str(data))
+        tasks.create_task(supervise(console, functools.partial(outputs.health, "console_failed")))
     return publisher

@@ -42,7 +42,7 @@ def test_the_demo_plays_a_cut_and_leaves_nothing_running(tmp_path, site, ending)
         assert "its feeders are open" in demo.output
         assert re.search(r"InfluxDB has the history.*\d+  dead ", demo.output, re.DOTALL)
         children = psutil.Process(demo.popen.pid).children(recursive=True)
-        assert len(children) == 5  # InfluxDB, simulator, gateway, broker, feed
+        assert len(children) == 6  # InfluxDB, simulator, gateway, broker, feed, console
         for child in children:
             listeners = [c for c in child.net_connections() if c.status == psutil.CONN_LISTEN]
             assert {listener.laddr.ip for listener in listeners} <= {"127.0.0.1"}

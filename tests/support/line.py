@@ -89,8 +89,9 @@ class Line:
 
 
 @contextlib.contextmanager
-def running_line(name, tmp_path, mosquitto, influxd=None, **tables):
-    """With no `mosquitto`, on the embedded broker."""
+def running_line(name, tmp_path, mosquitto, influxd=None, reporting=False, **tables):
+    """With no `mosquitto`, on the embedded broker. With `reporting`, its trains report."""
+    tables.setdefault("console", None)
     port = mosquitto.port if mosquitto else free_port()
     tables |= (
         {"mqtt": {"url": mosquitto.url}}
@@ -102,9 +103,10 @@ def running_line(name, tmp_path, mosquitto, influxd=None, **tables):
     site = load(write_copy(load(name), tmp_path / "site", **tables))
     for role in ROLES:
         add_user(load(site.folder), role, role, tmp_path / f"{role}.key")
+    add_user(load(site.folder), "cbtc", "cbtc", key := tmp_path / "cbtc.key")
     site = load(site.folder)
     with (
-        Simulator(site.folder) as simulator,
+        Simulator(site.folder, *["--cbtc", "cbtc", "--key", key] * reporting) as simulator,
         Gateway(site.folder, tmp_path / "data") as gateway,
         Bus(port, site.id) as bus,
     ):

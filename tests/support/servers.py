@@ -142,8 +142,8 @@ class Gateway(Process):
 
 
 class Simulator(Process):
-    def __init__(self, site):
-        super().__init__([PASARELA, "simulate", site], site / "simulator.log")
+    def __init__(self, site, *options):
+        super().__init__([PASARELA, "simulate", site, *options], site / "simulator.log")
 
     def is_ready(self):
         return "Simulating " in self.output

@@ -1,0 +1,1 @@
+"""The live console: a web server in a process of its own, and the page that it serves."""

@@ -1,0 +1,99 @@
+"""What the console reads from the journal: events, a point's trend, and a past moment."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from gateway.journal.events import EVENT_KINDS, is_an_event
+from gateway.journal.periods import PAGE, Archive
+from gateway.replay.tape import Tape
+from mappings.samples import POSITIONS
+from mappings.site import Site
+
+EVENTS, MOST_PAGES = 200, 50
+BUCKETS = 600
+MOST_TAPES = 4
+# What the log leaves to `pasarela journal`: each says again what another record says.
+_KINDS = EVENT_KINDS - {"command", "delivery", "gap", "services", "proposals", "tyre", "train"}
+
+Body = dict[str, Any]
+
+
+class History:
+    def __init__(self, site: Site, data: Path, worded: Callable[[str, Body], Body]) -> None:
+        self._site, self._data, self._worded = site, data, worded
+        self._tapes: dict[str, tuple[Archive, Tape]] = {}  # the least lately used first
+
+    def events(self, after: int | None, before: int | None, words: str) -> Body:
+        """The newest first. `oldest` and `newest` are the ids between which it has looked."""
+        with contextlib.closing(Archive(self._site, self._data)) as archive:
+            newest = low = before - 1 if before else archive.last.id if archive.last else 0
+            found: list[Body] = []
+            for _ in range(MOST_PAGES):
+                if low <= (after or 0) or len(found) >= EVENTS:
+                    break
+                low, high = max(after or 0, low - PAGE), low
+                for record in reversed(archive.discrete(low, high, _KINDS)):
+                    body = msgspec.json.decode(record.body)
+                    body.pop("kept", None)
+                    text = f"{record.subject} {record.body}".casefold()
+                    if is_an_event(record.kind, body) and all(
+                        w in text for w in words.casefold().split()
+                    ):
+                        if record.kind == "alarm":
+                            body |= self._worded(record.subject, body["details"])
+                        found.append(record._asdict() | {"body": body})
+        oldest = found[EVENTS - 1]["id"] if len(found) >= EVENTS else low + 1
+        return {"events": found[:EVENTS], "oldest": oldest, "newest": newest}
+
+    def trend(self, point: str, start: int, end: int) -> Body:
+        """Steps: each a time, and a value or null. A bucket keeps its extremes and its gaps."""
+        with contextlib.closing(Archive(self._site, self._data)) as archive:
+            tape = Tape(archive)
+            tape.seek(start)
+            first = tape.shown.get(f"points/{point}") if tape.online else None
+            steps = [(start, _level(first) if first else None)]
+            ids = archive.last_id_by(start), archive.last_id_by(end)
+            for record in archive.records(*ids, ("start", "stop"), [point]):
+                if record.kind == "sample":
+                    steps.append((record.at, _level(msgspec.json.decode(record.body))))
+                else:  # a gateway that died is last heard of at its last record
+                    last = archive.after(record.id - 2) if record.kind == "start" else record
+                    steps.append((max(start, last.at) if last else start, None))
+        buckets: dict[int, list[tuple[int, tuple[int, float | None]]]] = {}
+        for numbered in enumerate(steps):
+            buckets.setdefault((numbered[1][0] - start) * BUCKETS // (end - start), []).append(
+                numbered
+            )
+        kept = set()
+        for bucket in buckets.values():
+            known = sorted((value, n) for n, (_, value) in bucket if value is not None)
+            gaps = [n for n, (_, value) in bucket if value is None]
+            kept |= {bucket[-1][0], *gaps[:1], *(n for _, n in known[:1] + known[-1:])}
+        return {"from": start, "to": end, "steps": [steps[n] for n in sorted(kept)]}
+
+    def moment(self, tape_id: str, at: int) -> Body:
+        """What changed since this tape was last asked; all of it if `whole`. One thread only."""
+        whole = tape_id not in self._tapes
+        if whole:
+            if len(self._tapes) >= MOST_TAPES:
+                self._tapes.pop(next(iter(self._tapes)))[0].close()
+            self._tapes[tape_id] = (archive := Archive(self._site, self._data), Tape(archive))
+        archive, tape = self._tapes[tape_id] = self._tapes.pop(tape_id)
+        start, end = archive.span
+        topics = dict(tape.seek(min(max(at, start), end)))
+        for topic, body in topics.items():
+            if body and topic.startswith("alarms/"):
+                topics[topic] = body | self._worded(topic.partition("/")[2], body["details"])
+        about = {"at": tape.at, "span": (start, end), "mode": tape.mode, "trusted": tape.online}
+        return about | {"whole": whole, "topics": topics}
+
+
+def _level(sample: Body) -> float | None:
+    value = sample["value"]
+    if sample["quality"] != "good" or (isinstance(value, str) and value not in POSITIONS):
+        return None
+    return float(POSITIONS.index(value) if isinstance(value, str) else value)
