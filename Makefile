@@ -5,7 +5,7 @@ PEER := tests/peers/opcua
 
 unexport PYTHONDONTWRITEBYTECODE  # the tests start our command hundreds of times
 
-.PHONY: demo test lint bench lock test-tools
+.PHONY: demo test lint bench screenshots lock test-tools
 
 demo: .venv/installed
 	@command -v influxd >/dev/null || scripts/debian-packages influxdb || echo "Going on without InfluxDB."
@@ -23,6 +23,10 @@ lint: .venv/installed-dev
 bench: test-tools
 	$(BIN)/python -m benchmarks.linea1
 	$(BIN)/python -m benchmarks.replay
+	$(BIN)/python -m benchmarks.console
+
+screenshots: test-tools
+	$(BIN)/python -m scripts.screenshots
 
 lock: | $(BIN)/pip
 	$(PIP) install uv

@@ -4,6 +4,7 @@ import pytest
 import uvloop
 from hypothesis import HealthCheck, settings
 
+from tests.support.hour import hour  # noqa: F401 - a fixture
 from tests.support.servers import Influxd, Mosquitto
 
 settings.register_profile(

@@ -8,6 +8,7 @@ import os
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from socket import SO_SNDBUF, SOL_SOCKET
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -161,6 +162,8 @@ class Console:
         )
         screen = Screen(request.transport.abort, lambda: bool(self._sessions.find(token)))
         await socket.prepare(request)
+        # Or the kernel would keep minutes of frames for a screen that has stopped reading.
+        request.transport.get_extra_info("socket").setsockopt(SOL_SOCKET, SO_SNDBUF, 2**17)
 
         async def send() -> None:
             with contextlib.suppress(ConnectionError):

@@ -8,7 +8,7 @@ from mappings.site import Site
 
 Item: TypeAlias = dict[str, Any]
 MARGIN, HEADER, JOINT, GAP = 12, 30, 36, 12
-HEADROOM = 62  # over the top level, for its symbols and their labels
+HEADROOM = 54  # over the top level, for its symbols and their labels
 ROW_SHAPE = 560  # the width that goes with one row's height, on a wide screen
 
 

@@ -110,12 +110,12 @@ export const SYMBOLS = {
   },
 
   earthing({ id, x, y }, detail) {
-    const [symbol, update] = contact(id, `translate(${x + 15} ${y - 23}) rotate(90)`);
+    const [symbol, update] = contact(id, `translate(${x + 15} ${y - 27}) rotate(90)`);
     return {
       table: "switches",
-      behind: svg("path.wire", { d: `M${x} ${y}v-23h2m26 0h5v9m-6 0h12m-10 3h8m-6 3h4` }),
-      parts: [hit(x - 3, y - 48, 44, 44), symbol, text(".middle.small", x + 15, y - 38, detail ? id : "CC"), text(".doubt.middle", x + 15, y - 14, "?")],
-      mark: [x + 38, y - 38],
+      behind: svg("path.wire", { d: `M${x} ${y}v-27h2m26 0h5v9m-6 0h12m-10 3h8m-6 3h4` }),
+      parts: [hit(x - 3, y - 41, 44, 40), symbol, text(".middle.small", x + 14, y - (detail ? 46 : 4), detail ? id : "CC"), text(".doubt.middle", x + 15, y - 18, "?")],
+      mark: [x + 36, y - 32],
       update,
     };
   },

@@ -1,3 +1,5 @@
+"""A recorded hour, for all that reads a journal."""
+
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
