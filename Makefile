@@ -24,6 +24,7 @@ bench: test-tools
 	$(BIN)/python -m benchmarks.linea1
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.console
+	$(BIN)/python -m benchmarks.lists
 
 screenshots: test-tools
 	$(BIN)/python -m scripts.screenshots

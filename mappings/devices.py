@@ -1,14 +1,15 @@
 """What every protocol must say about its devices. Each protocol's folder subclasses `Device`."""
 
-from collections.abc import Hashable, Mapping
-from typing import Annotated, ClassVar, NamedTuple, Self
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Annotated, ClassVar, NamedTuple, Self, TypeAlias
 
 from msgspec import Meta
 
-from mappings.points import Address
+from mappings.points import Address, Point, Raw
 from mappings.schema import Table
 
 WHOLE = -1
+Columns: TypeAlias = tuple[tuple[str, str], ...]
 
 
 class Location(NamedTuple):
@@ -53,6 +54,14 @@ class Device(Table, frozen=True, kw_only=True):
         """Equal for two entries that name one device."""
         host, port = self.endpoint
         return self.protocol, "127.0.0.1" if host.lower() == "localhost" else host.lower(), port
+
+    def other_readings(self, point: Point, raw: Raw) -> Iterator[tuple[Columns, Raw]]:
+        """What the bytes that gave `raw` would give if some columns of the point were others."""
+        return iter(())
+
+    def shift(self, point: Point, pairs: Sequence[tuple[Raw, Raw]]) -> int:
+        """How far its address must move, if each value read holds a part of the true one; or 0."""
+        return 0
 
     def moved_to(self, port: int) -> Self:
         """The same device on a loopback port, where a simulator can stand in for it."""

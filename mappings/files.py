@@ -1,19 +1,25 @@
 """Opens files as people save them: any usual encoding, separator or workbook format."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
+import subprocess
+import sys
 import tomllib
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import msgspec
+
 from mappings.problems import Unusable
 
 MAX_FILE_MB = 64
 MAX_UNPACKED_MB = 256
+WORKBOOK_S = 60
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # each with its number, from 1
@@ -105,24 +111,19 @@ def _separated(text: str) -> Rows:
 
 
 def _workbook(data: bytes) -> Iterator[tuple[str, Rows]]:
-    from python_calamine import CalamineError, CalamineWorkbook  # few sites need it loaded
-
+    with contextlib.suppress(zipfile.BadZipFile, NotImplementedError, ValueError):
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > MAX_UNPACKED_MB * 2**20:
+            raise Unusable(f"It unpacks to more than {MAX_UNPACKED_MB} MB.", "Save it as CSV.")
+    command = [sys.executable, "-P", "-m", "mappings.workbook"]
     try:
-        if data.startswith(b"PK"):
-            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            if unpacked > MAX_UNPACKED_MB * 2**20:
-                raise Unusable(f"It unpacks to more than {MAX_UNPACKED_MB} MB.", "Save it as CSV.")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        for name in book.sheet_names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            yield name, enumerate(([_cell(cell) for cell in row] for row in rows), 1)
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-        raise Unusable(
-            f"It cannot be opened as a workbook: {error}.", "Save it again as xlsx or CSV."
-        ) from None
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return str(value).strip()
+        said = subprocess.run(
+            command, input=data, capture_output=True, timeout=WORKBOOK_S, check=True
+        )
+        sheets: dict[str, list[list[str]]] | str = msgspec.json.decode(said.stdout)
+    except subprocess.SubprocessError:
+        sheets = "it is damaged, or a sheet reaches too far"
+    if isinstance(sheets, str):
+        remedy = "Remove any stray cell far from the list, and save it again as xlsx or CSV."
+        raise Unusable(f"It cannot be opened as a workbook: {sheets}.", remedy)
+    yield from ((name, enumerate(rows, 1)) for name, rows in sheets.items())

@@ -1,5 +1,6 @@
 """Reads point lists, and checks each row against its device and against the other rows."""
 
+import itertools
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -63,14 +64,14 @@ class PointLists:
         if not columns:
             self._scope.points_complete = False
             return True
-        for number, row in rows:
-            if not any(row) or row == header:
-                continue
-            self._rows += 1
-            if self._rows > MAX_POINTS:
-                raise Unusable(
-                    f"The site has more than {MAX_POINTS:,} points.", "Split it between gateways."
-                )
+        filled = ((number, row) for number, row in rows if any(row) and row != header)
+        listed = list(itertools.islice(filled, MAX_POINTS + 1 - self._rows))
+        self._rows += len(listed)
+        if self._rows > MAX_POINTS:
+            raise Unusable(
+                f"The site has more than {MAX_POINTS:,} points.", "Split it between gateways."
+            )
+        for number, row in listed:
             place = Place(sheet.file, sheet.sheet, number)
             if any(row[len(header) :]):
                 remedy = "Put quotes around text and numbers that hold the separator."

@@ -1,14 +1,16 @@
 """All that the rest of Pasarela knows of a protocol."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
+
+import msgspec
 
 from mappings.devices import Device
 from mappings.points import Point, Raw
-from mappings.samples import Sample
+from mappings.samples import Sample, Value
 
 
 class OrderError(Exception):
@@ -32,6 +34,24 @@ class Context:
     may_write: bool  # G6. It covers what a driver sends unasked, such as the time.
     wholes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by counter: its fields
     shared: dict[Hashable, Any] = field(default_factory=dict)  # between a site's drivers
+
+
+class Found(msgspec.Struct, frozen=True):
+    """One thing that a probe has seen in a device."""
+
+    address: str
+    type: str  # ours; empty if we have none for it
+    value: Value | None
+    note: str = ""
+    point: str | None = None  # that maps it
+    fits: bool = True  # that point's type
+    views: dict[str, Value | None] = {}  # the same bytes, by type and order
+
+
+Trace: TypeAlias = Callable[[str, bytes, str], None]  # a frame's way, its bytes, and its meaning
+Surveyor: TypeAlias = Callable[
+    [Any, Context, Sequence[Point], str | None, Trace], Coroutine[Any, Any, list[Found]]
+]
 
 
 class Report(Protocol):

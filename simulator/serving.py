@@ -19,13 +19,15 @@ from protocols.interface import Context, Server
 from simulator.behaviours import Behaviour
 from simulator.faults import inject
 from simulator.fleet import STEP_S, Fleet
+from simulator.miswiring import AsBuilt, as_built
 from simulator.plant import Plant
 from simulator.wires import Wire
 
 
 class Simulator:
-    def __init__(self, site: Site, behaviours: Mapping[str, Behaviour]) -> None:
-        self.site = site
+    def __init__(self, site: Site | AsBuilt, behaviours: Mapping[str, Behaviour]) -> None:
+        self._built = site if isinstance(site, AsBuilt) else as_built(site)
+        self.site = site = self._built.site
         self.plant = Plant(site, behaviours, time.monotonic())
         self.wires: dict[str, Wire] = {}  # by device
         self.fleet: Fleet | None = None
@@ -106,8 +108,10 @@ class Simulator:
     async def show(self, id_: str, value: Value) -> None:
         point = self.site.points[id_]
         state = (on_the_wire(point, value), id_ not in self.plant.invalid)
-        if state != self._sent.get(id_):
+        if state != (before := self._sent.get(id_)) and not (before and id_ in self._built.stuck):
             self._sent[id_] = state
+            if before and (other := self._built.bridges.get(id_)):
+                await self.show(other, self.site.points[other].from_raw(state[0]) or point.blank)
             ts = now_ms() + self.plant.clock_errors_ms.get(point.device, 0)
             await self._servers[point.device].show(point, *state, ts)
 
@@ -118,7 +122,8 @@ class Simulator:
         if point.type == "position" and value in (MOVING, FAULT):
             return False
         self.plant.advance(time.monotonic())
-        self.plant.order(point.id, value)
+        if point.id not in self._built.deaf:
+            self.plant.order(point.id, value)
         self.stir()
         return True
 

@@ -9,14 +9,18 @@ import typer
 from gateway.cli import (
     check,
     command,
+    commission,
     dashboards,
     demo,
+    importing,
     journal,
+    probe,
     replay,
     report,
     run,
     scenario,
     simulate,
+    sites,
     user,
     verify,
     watch,
@@ -32,7 +36,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo.demo)
+app.command()(sites.init)
+app.command("import")(importing.import_)
+app.command()(probe.probe)
 app.command()(check.check)
+app.command()(sites.diff)
+app.command()(commission.commission)
 app.command()(verify.verify)
 app.command()(run.run)
 app.command()(watch.watch)

@@ -23,9 +23,17 @@ from simulator import control, faults
 from simulator.behaviours import read_simulation
 from simulator.copies import write_copy
 from simulator.fleet import Fleet
+from simulator.miswiring import FORMS, as_built
 from simulator.serving import Simulator
 
 ACTIONS_HELP = "\b\nActions:\n" + "\n".join(f"  {n} {use}" for n, use in faults.ACTIONS.items())
+
+Planted = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FAULT", help=f"A wiring fault: {'. '.join(map(' '.join, FORMS.items()))}."
+    ),
+]
 
 
 def simulate(
@@ -46,6 +54,7 @@ def simulate(
         str | None, typer.Option(metavar="USER", help="The trains report under this user's key.")
     ] = None,
     key: KeyFile = None,
+    plant: Planted = None,
 ) -> None:
     """Serve a site's devices over their real protocols, from a model of the line and its trains."""
     from gateway.bus.publisher import subscriber
@@ -65,7 +74,7 @@ def simulate(
     signer = read_private_key(key or default_key_path(site, cbtc)) if cbtc else None
 
     async def work(stop: asyncio.Event) -> None:
-        simulator = Simulator(site, behaviours)
+        simulator = Simulator(as_built(site, plant or ()), behaviours)
         async with simulator.serving(), asyncio.TaskGroup() as tasks:
             with contextlib.ExitStack() as stack:
                 stack.callback((await control.listen(site.folder, simulator.inject)).close)

@@ -64,3 +64,7 @@ def _without_short_tags(asdu: bytes) -> bytes:
         raise ValueError("its length does not match its count")
     objects = (asdu[at : at + 3 + size] for at in range(6, len(asdu), size + 6))
     return bytes([asdu[0] - 1]) + asdu[1:6] + b"".join(objects)
+
+
+def encode(message: iec104.Msg) -> bytes:
+    return b"".join(map(bytes, _HAT.encode([message])))

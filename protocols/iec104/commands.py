@@ -2,12 +2,15 @@
 
 import asyncio
 import contextlib
+from zoneinfo import ZoneInfo
 
 from hat.drivers import iec104
 
 from mappings.points import Point, Raw
+from mappings.samples import now_ms
 from protocols.iec104 import codec
 from protocols.iec104.device import Settings
+from protocols.iec104.times import to_tag
 from protocols.interface import NotDelivered, Refused
 
 CONFIRMATION_S = 3.0
@@ -17,8 +20,8 @@ _Cause = iec104.CommandResCause
 
 
 class Commands:
-    def __init__(self, device: Settings, connection: iec104.Connection) -> None:
-        self._device, self._connection = device, connection
+    def __init__(self, device: Settings, connection: iec104.Connection, zone: ZoneInfo) -> None:
+        self._device, self._connection, self._zone = device, connection, zone
         self._waiting: list[tuple[iec104.CommandMsg, asyncio.Future[None]]] = []
         self._selecting = asyncio.Lock()  # many devices allow one selection at a time
 
@@ -61,7 +64,7 @@ class Commands:
             io_address=point.command,
             command=command,
             is_negative_confirm=False,
-            time=None,
+            time=to_tag(now_ms(), self._zone) if self._device.tag_commands else None,
             cause=iec104.CommandReqCause.ACTIVATION,
         )
         entry = (message, asyncio.get_running_loop().create_future())

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from mappings.cells import whole_number
 from mappings.devices import WHOLE, Device, Endpoint, Location
-from mappings.fields import Host, Port, Seconds, Timezone
+from mappings.fields import Host, Listen, Port, Seconds, Timezone
 from mappings.points import Point
 from mappings.problems import Unusable
 
@@ -18,9 +18,11 @@ MAX_IOA = 2**24 - 1
 class Settings(Device, frozen=True, kw_only=True):
     host: Host
     port: Port = 2404
+    backup: Listen | None = None  # "host:port" of its other interface, or of its twin
     common_address: Annotated[int, Meta(ge=1, le=65534)] = 1
     timezone: Timezone | None = None  # of its time tags; the site's by default
     select_before_operate: bool = False
+    tag_commands: bool = False  # some devices take only commands with a time tag
     interrogation_s: Seconds = 60  # 0: only on connecting, and when there is cause
     clock_sync_s: Seconds = 0  # 0: never
 
@@ -42,7 +44,7 @@ class Settings(Device, frozen=True, kw_only=True):
         return super().identity, self.common_address
 
     def moved_to(self, port: int) -> Self:
-        return msgspec.structs.replace(self, host="127.0.0.1", port=port)
+        return msgspec.structs.replace(self, host="127.0.0.1", port=port, backup=None)
 
     def locate(self, text: str, point_type: str, command: bool) -> Location:
         ioa = whole_number(text)

@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import logging
 import time
+from collections import deque
 from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 from hat.drivers import iec104
 
+from mappings.fields import split_address
 from mappings.points import NUMBERS, Point, Raw
 from mappings.samples import Sample, now_ms
 from protocols.iec104 import asdus, codec
@@ -39,12 +41,24 @@ class Client(Driver):
         self._device, self._context = device, context
         self._points = {point.address: point for point in points}
         self._session: _Session | None = None
+        self._addresses = deque([(device.host, device.port)])
+        self._addresses += [split_address(device.backup)] if device.backup else []
+
+    async def _connect(self, report: Report) -> Connection:
+        """Each in turn, and last the one that has just failed us."""
+        for left in reversed(range(len(self._addresses))):
+            host, port = self._addresses[0]
+            self._addresses.rotate(-1)
+            try:
+                return await connect(host, port, self._device.lost_after_ms / 1000, report.contact)
+            except OSError:
+                if not left:
+                    raise
+        raise AssertionError
 
     async def session(self, report: Report) -> None:
         device = self._device
-        connection = await connect(
-            device.host, device.port, device.lost_after_ms / 1000, report.contact
-        )
+        connection = await self._connect(report)
         self._session = session = _Session(device, self._points, self._context, connection, report)
         try:
             async with asyncio.TaskGroup() as tasks:
@@ -75,7 +89,7 @@ class _Session:
         self._device, self._points = device, points
         self._connection, self._report = connection, report
         self._zone = ZoneInfo(device.timezone or context.timezone)
-        self.commands = Commands(device, connection)
+        self.commands = Commands(device, connection, self._zone)
         self._catch_up = CatchUp(now_ms(), time.monotonic())
         self._unheard = set(points)  # in this session
         self._unanswered: set[str | int] = set()  # in this interrogation

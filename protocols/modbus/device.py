@@ -1,15 +1,17 @@
 """A Modbus device's settings and addresses."""
 
+import itertools
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import msgspec
 from msgspec import Meta
 
 from mappings.cells import whole_number
-from mappings.devices import WHOLE, Device, Endpoint, Location
+from mappings.devices import WHOLE, Columns, Device, Endpoint, Location
 from mappings.fields import Host, Milliseconds, Period, Port
+from mappings.points import NUMBERS, ORDERS, Point, Raw
 from mappings.problems import Unusable
 
 BIT_TABLES = ("coil", "di")
@@ -82,6 +84,35 @@ class Settings(Device, frozen=True, kw_only=True):
         return msgspec.structs.replace(
             self, host="127.0.0.1", port=port, serial=None, framing=framing
         )
+
+    def other_readings(self, point: Point, raw: Raw) -> Iterator[tuple[Columns, Raw]]:
+        from protocols.modbus import codec  # which imports this module
+
+        (span,) = spans(str(point.address), point.type)
+        data = codec.encode(point, span, raw)
+        alike = [it for it in NUMBERS if point.type in NUMBERS and WIDTHS.get(it, 1) == span.size]
+        for type_, order in itertools.product([point.type, *alike], [point.order, *ORDERS]):
+            other = msgspec.structs.replace(point, type=type_, order=order, options={})
+            changed = tuple(
+                (k, v) for k, v in (("type", type_), ("order", order)) if v != getattr(point, k)
+            )
+            if changed and (found := codec.decode(other, [span], data, span.start)) is not None:
+                yield changed, found
+
+    def shift(self, point: Point, pairs: Sequence[tuple[Raw, Raw]]) -> int:
+        from protocols.modbus import codec
+
+        (span,) = spans(str(point.address), point.type)
+        data = [[codec.encode(point, span, raw) for raw in pair] for pair in pairs]
+        head, tail = slice(None, -2), slice(2, None)
+        for by, moved, into, foreign in (
+            (1, head, tail, slice(2)),
+            (-1, tail, head, slice(-2, None)),
+        ):
+            holds_a_part = all(true[moved] == read[into] and any(read[into]) for true, read in data)
+            if holds_a_part and len({read[foreign] for _, read in data}) == 1:
+                return by
+        return 0
 
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         if bool(self.host) == bool(self.serial):

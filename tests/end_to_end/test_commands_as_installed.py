@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import psutil
@@ -97,14 +98,21 @@ def test_it_runs_when_installed_outside_the_checkout(tmp_path, source):
         package = f"git+file://{tmp_path}/repo"
     run(sys.executable, "-m", "venv", "--without-pip", "venv")
     pip = (sys.executable, "-m", "pip", "--python", "venv/bin/python", "install", "-q")
-    run(*pip, "--no-compile", "-c", ROOT / "requirements.lock", package)
+    # The wheel proves the list of dependencies. From git it borrows ours, which saves half a minute.
+    borrowed = ["--no-deps"] * (source == "git")
+    run(*pip, "--no-compile", *borrowed, "-c", ROOT / "requirements.lock", package)
+    if borrowed:
+        (packages,) = tmp_path.glob("venv/lib/*/site-packages")
+        (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     shutil.rmtree(tmp_path / "repo")
 
     installed, bare = (
         tmp_path / "venv/bin/pasarela",
         {"PATH": "/nonexistent", "TMPDIR": str(tmp_path)},
     )
-    demo = run(installed, "demo", "--once", env=bare, capture_output=True, text=True)
+    run(installed, "init", "new", env=bare)
+    shown = "linea1" if source == "wheel" else ROOT / "tests/sites/ring"
+    demo = run(installed, "demo", shown, "--once", env=bare, capture_output=True, text=True)
     assert "its feeders are open" in demo.stdout and "the journal alone" in demo.stdout
     site = write_copy(load("example"), tmp_path / "site")
     with Process(

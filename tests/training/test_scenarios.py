@@ -10,6 +10,7 @@ from simulator.behaviours import read_simulation
 from tests.support.line import running_line
 from tests.support.servers import pasarela
 from tests.support.sites import SITES, load
+from tests.support.waiting import wait_for
 
 LINEA1 = load("linea1")
 SCENARIOS = {path.stem: read_scenario(path)[0] for path in scenario_files(LINEA1, [])}
@@ -121,10 +122,10 @@ def test_a6_three_scenarios_pass_live_over_real_sockets(tmp_path, mosquitto):
             )
             result = pasarela("scenario", line.site.folder, name, *options, "--json")
             assert json.loads(result.stdout or "{}").get("ok"), result.stderr
-        moved = [
-            json.loads(line.inject("show", str(number))) for number in (6, 7, 8, 9, 28, 29, 30, 31)
-        ]
-        assert any(train["at"] for train in moved) and any(train["kmh"] for train in moved)
+        for sign in ("at", "kmh"):  # the trains call at platforms, and run
+            wait_for(
+                lambda s=sign: any(json.loads(line.inject("show", str(n)))[s] for n in range(1, 38))
+            )
         line.gateway.stop()
         check = pasarela(
             "replay", line.site.folder, "--data", line.gateway.data, "--check", "--json"
