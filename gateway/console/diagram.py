@@ -8,7 +8,7 @@ from mappings.site import Site
 
 Item: TypeAlias = dict[str, Any]
 MARGIN, HEADER, JOINT, GAP = 12, 30, 36, 12
-HEADROOM = 54  # over the top level, for its symbols and their labels
+LETTER = 7.2
 ROW_SHAPE = 560  # the width that goes with one row's height, on a wide screen
 
 
@@ -18,14 +18,15 @@ class Scale(NamedTuple):
     station: int
     stretch: int
     below: int  # the bar, for trains and stations
+    headroom: int  # over the top level, for its symbols and their labels
 
 
-OVERVIEW, DETAIL = Scale(56, 48, 54, 48, 112), Scale(108, 68, 148, 104, 132)
+OVERVIEW, DETAIL = Scale(56, 48, 54, 48, 112, 54), Scale(108, 68, 148, 104, 132, 70)
 
 
 def overview(site: Site) -> Item:
     """Long lines are folded between zones, into rows of about one width."""
-    main = _base(site, site.main_line(), list(site.sections))
+    main = _base(site, _with_foreign_tracks(site, site.main_line()), list(site.sections))
     groups: list[list[str]] = []
     for id_ in main:
         zone = site.sections[id_].zone
@@ -52,6 +53,20 @@ def zone_detail(site: Site, zone: str) -> Item:
     return _drawing(site, [_base(site, row, own, others)], others, DETAIL)
 
 
+def _with_foreign_tracks(site: Site, main: list[str]) -> list[str]:
+    """A side track that another zone's busbar feeds must not be drawn inside that zone's frame."""
+    wiring = Wiring(site, main, set())
+    zone_at = {c: site.sections[id_].zone for id_, columns in wiring.own.items() for c in columns}
+    foreign = [
+        node.id
+        for node in wiring.nodes
+        if node.depth
+        and node.id in site.sections
+        and site.sections[node.id].zone not in (None, zone_at[node.columns[0]])
+    ]
+    return main + sorted(foreign, key=lambda id_: str(site.sections[id_].zone))
+
+
 def _base(
     site: Site, row: list[str], wanted: list[str], others: set[str] | None = None
 ) -> list[str]:
@@ -72,13 +87,26 @@ def _drawing(site: Site, rows: list[list[str]], bases: set[str], scale: Scale) -
     return {"width": width, "height": top, "detail": scale is DETAIL, "items": items}
 
 
+def _width(labels: list[str]) -> int:
+    return round(LETTER * min(24, max(map(len, labels), default=0)))
+
+
 class _Row:
     def __init__(
         self, site: Site, row: list[str], bases: set[str], scale: Scale, top: float, fill: float = 0
     ) -> None:
-        self._site, self._scale = site, scale
+        self._site = site
         self._wiring = wiring = Wiring(site, row, bases - set(row))
-        self._bar = top + HEADER + HEADROOM + scale.level * max(1, *(n.level for n in wiring.nodes))
+        labels = [n.id + " ∅" * (n.id in site.sections) for n in wiring.nodes if n.depth]
+        labels += [f"{riser.switch}     " for riser in wiring.risers if scale is DETAIL]
+        labels += [id_ for node in wiring.nodes for id_, _ in node.earths if scale is DETAIL]
+        here = [id_ for id_, it in site.stations.items() if site.sections_at(it.pk)[0] in row]
+        self._scale = scale = scale._replace(
+            column=max(scale.column, _width(labels)), station=max(scale.station, _width(here) + 14)
+        )
+        self._bar = (
+            top + HEADER + scale.headroom + scale.level * max(1, *(n.level for n in wiring.nodes))
+        )
         self.items: list[Item] = []
         self._x: dict[int, float] = {}  # by column
         self._stations = {
@@ -112,11 +140,8 @@ class _Row:
 
     def _needs(self, id_: str) -> int:
         scale = self._scale
-        least = (
-            2 * OVERVIEW.column + scale.column // 2
-            if self._site.sections[id_].zone
-            else scale.stretch
-        )
+        zone = self._site.sections[id_].zone
+        least = max(scale.stretch, _width([f"{id_} ∅"]) + 6, 130 + _width([zone]) if zone else 0)
         return max(
             least,
             scale.column * len(self._wiring.own[id_]),
@@ -145,7 +170,7 @@ class _Row:
         if anchors:
             self._add("track", "", y=y, anchors=anchors)
         for id_, x in stations:
-            self._add("station", id_, x=x, y=y + 42)
+            self._add("station", id_, x=x, y=y + 42, w=self._scale.station - 8)
 
     def _feeders(self) -> None:
         site, wiring = self._site, self._wiring
@@ -166,7 +191,8 @@ class _Row:
             if not node.depth:
                 continue
             if node.id in site.sections:
-                self._add("section", node.id, x=min(xs) - 22, y=y, w=max(xs) - min(xs) + 44)
+                half = round(0.4 * self._scale.column)
+                self._add("section", node.id, x=min(xs) - half, y=y, w=max(xs) - min(xs) + 2 * half)
             elif node.id in site.substations:
                 self._add("wire", "", x1=min(xs), y1=y, x2=max(xs), y2=y)
                 self._add("substation", node.id, x=min(xs), y=y)

@@ -15,6 +15,7 @@ from mappings.site import Site
 
 EVENTS, MOST_PAGES = 200, 50
 BUCKETS = 600
+SILENCE_MS = 7000  # a gateway that runs records its health more often
 MOST_TAPES = 4
 # What the log leaves to `pasarela journal`: each says again what another record says.
 _KINDS = EVENT_KINDS - {"command", "delivery", "gap", "services", "proposals", "tyre", "train"}
@@ -39,15 +40,21 @@ class History:
                 for record in reversed(archive.discrete(low, high, _KINDS)):
                     body = msgspec.json.decode(record.body)
                     body.pop("kept", None)
-                    text = f"{record.subject} {record.body}".casefold()
-                    if is_an_event(record.kind, body) and all(
-                        w in text for w in words.casefold().split()
-                    ):
-                        if record.kind == "alarm":
-                            body |= self._worded(record.subject, body["details"])
+                    if not is_an_event(record.kind, body):
+                        continue
+                    if record.kind == "alarm":
+                        body |= self._worded(record.subject, body["details"])
+                    if self._mentions(record.subject, body, words):
                         found.append(record._asdict() | {"body": body})
         oldest = found[EVENTS - 1]["id"] if len(found) >= EVENTS else low + 1
         return {"events": found[:EVENTS], "oldest": oldest, "newest": newest}
+
+    def _mentions(self, subject: str, body: Body, words: str) -> bool:
+        """Each word may have alternatives, parted by "|". A flag that is on counts by its name."""
+        point = self._site.points.get(subject)
+        said = (key if value is True else str(value) for key, value in body.items())
+        text = " ".join([subject, point.description if point else "", *said]).casefold()
+        return all(any(it in text for it in word.split("|")) for word in words.casefold().split())
 
     def trend(self, point: str, start: int, end: int) -> Body:
         """Steps: each a time, and a value or null. A bucket keeps its extremes and its gaps."""
@@ -57,12 +64,18 @@ class History:
             first = tape.shown.get(f"points/{point}") if tape.online else None
             steps = [(start, _level(first) if first else None)]
             ids = archive.last_id_by(start), archive.last_id_by(end)
-            for record in archive.records(*ids, ("start", "stop"), [point]):
+            heard = start
+            for record in archive.records(*ids, ("start", "stop", "health"), [point]):
+                level = steps[-1][1]
+                if record.kind == "start" or record.at - heard > SILENCE_MS:
+                    steps.append((heard, None))  # it had died, or was frozen
                 if record.kind == "sample":
                     steps.append((record.at, _level(msgspec.json.decode(record.body))))
-                else:  # a gateway that died is last heard of at its last record
-                    last = archive.after(record.id - 2) if record.kind == "start" else record
-                    steps.append((max(start, last.at) if last else start, None))
+                elif record.kind != "health" or steps[-1][1] != level:
+                    steps.append((record.at, level if record.kind == "health" else None))
+                heard = record.at
+            if end - heard > SILENCE_MS and steps[-1][1] is not None:
+                steps.append((heard, None))
         buckets: dict[int, list[tuple[int, tuple[int, float | None]]]] = {}
         for numbered in enumerate(steps):
             buckets.setdefault((numbered[1][0] - start) * BUCKETS // (end - start), []).append(

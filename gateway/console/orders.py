@@ -41,7 +41,8 @@ class Orders:
             with contextlib.suppress(TimeoutError):
                 while True:
                     yield (reply := await asyncio.wait_for(replies.get(), seconds))
-                    if reply.status != "accepted":
+                    # A sequence may last an hour, and has a topic of its own.
+                    if reply.status != "accepted" or action == "sequence.run":
                         return
                     seconds = patience_s(self._site, action, target, reply)
             yield {"status": "unanswered"}

@@ -82,6 +82,9 @@ def test_a_cut_is_seen_heard_and_acknowledged_a_closing_refused_and_the_zone_res
         line.bus.wait("zones/A", cut=True, causes=["supervisor"])
         page.keyboard.press("4")
         expect(page.locator("main")).to_contain_text("supervisor · Close · REFUSED")
+        page.fill("[type=search]", "zone.cut")
+        expect(page.locator("main")).not_to_contain_text("Close · REFUSED")
+        expect(page.locator("main")).to_contain_text("supervisor · CUT THE ZONE")
         assert {body["sub"] for _, body in line.journal("command")} == {"supervisor"}
         assert page.errors == []
 
@@ -97,8 +100,11 @@ def test_markup_stays_text_and_proposals_shelving_trends_replay_and_faults_work(
         in_two_steps(page, "sequence.run", "smoke", "Step 1: point.write fan true")
         expect(page.locator("aside")).to_contain_text("2/2")
         command(page, "sequence.stop", "smoke").click()
-        expect(page.locator("dialog")).to_contain_text("It was stopped by supervisor")
-        page.keyboard.press("Escape")
+        line.bus.wait("sequences/smoke", state="stopped")
+        command(page, "station.hold", "EST").dblclick(delay=120)  # the next moves into its place
+        expect(page.locator(".outcome")).to_contain_text("EST · done")
+        line.bus.beats(4)
+        assert not line.bus["stations/PON"]["hold"]
 
         line.inject("set", "LT_CEN.temp", "31")
         page.get_by_role("link", name="Alarms", exact=True).first.click()
@@ -144,6 +150,8 @@ def test_a_viewer_orders_nothing_and_a_frozen_or_killed_gateway_shows_as_such(li
         assert viewer.locator(".actions button").count() == 0
         post = "fetch('/api/command', {method: 'POST', body: JSON.stringify({action: 'zone.cut', target: 'A'})}).then(r => r.status)"
         assert [page.evaluate(post) for page in (viewer, wall)] == [403, 403]
+        wall.evaluate("fetch('/api/logout', {method: 'POST'})")
+        expect(wall.locator(".banner")).to_contain_text("NO DATA: your session has ended")
         wall.context.close()
 
         page = log_in(browser, line, "supervisor")

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 from gateway.console.diagram import overview, zone_detail
 from tests.support.layouts import layouts
-from tests.support.sites import load
+from tests.support.sites import example_with, load
 
 NODES = ("section", "busbar", "substation")
 
@@ -68,3 +68,18 @@ def test_each_switch_is_drawn_between_its_own_two_ends_and_no_symbols_collide(na
 @given(site=layouts())
 def test_so_it_is_on_random_layouts(site):
     assert_all_drawn(site)
+
+
+def test_a_depot_zone_on_another_zones_busbar_has_a_frame_of_its_own(tmp_path):
+    depot = {"zone": "D", "track": "depot", "pk": [0, 99], "voltage": "v"}
+    feeder = {"kind": "DVS", "between": ["BUS1", "TALLER_ZARAGOZA_1"], "position": "p"}
+    tables = {
+        "zones": {"D": {}},
+        "sections": {"TALLER_ZARAGOZA_1": depot},
+        "switches": {"F": feeder},
+    }
+    site = load(example_with(tmp_path, ["v float32", "p position!"], **tables))
+    assert_all_drawn(site)
+    drawn = {it["id"]: it for it in overview(site)["items"]}
+    frame, bar = drawn["D"], drawn["TALLER_ZARAGOZA_1"]
+    assert frame["x"] <= bar["x"] and bar["x"] + bar["w"] <= frame["x"] + frame["w"] + 1

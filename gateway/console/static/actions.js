@@ -63,12 +63,13 @@ export function actions(selected) {
     const key = JSON.stringify([element.filledWith, ...[...bus().topics].filter(([topic, it]) => !/^(status|trains|alarms)/.test(topic) && typeof it.value !== "number").map(([, it]) => it.seq)]);
     if (busy || key === previewed || !bus().trusted) return;
     [busy, previewed] = [true, key];
-    await Promise.all(notes.map(async ([action, target, note]) => {
+    // One at a time: a browser has six connections, and a cut must find one free.
+    for (const [action, target, note] of notes) {
       const reply = await send(action, target, { preview: true });
       const does = (reply.effects ?? []).slice(0, 8).map((it) => worded(app.site.effects, it));
       fill(note, [reply.reasons, does], () => reply.reasons?.length ? [say("not now"), reasons(reply)] : does.join(" ") + (reply.effects?.length > 8 ? " …" : ""));
       note.parentElement?.classList.toggle("barred", reply.status === "refused");
-    }));
+    }
     setTimeout(() => (busy = false), REFRESH_MS);
   };
 
@@ -84,7 +85,7 @@ export function actions(selected) {
           const note = h("div.note");
           if (!ASKING[action]) notes.push([action, target, note]);
           const look = { "data-key": `${action} ${target}`, class: action.endsWith(".cut") && "cut" };
-          return h("div.action", {}, button(say(action), (event) => event.detail < 2 && begin(action, target), look), note);
+          return h("div.action", {}, button(say(action), () => begin(action, target), look), note);
         }),
         others.length > 0 && h("p.quiet", {}, say("other roles", others.join(", "))),
       ];

@@ -4,14 +4,14 @@ import { commandButton, form, give, mayGive } from "./commands.js";
 import { priorityIcon } from "./diagram.js";
 import { button, fill, h, table } from "./dom.js";
 import { link } from "./panel.js";
-import { bus, listed, replay, silenced, subjectOf } from "./state.js";
+import { bus, find, listed, replay, silenced, subjectOf } from "./state.js";
 import { alarmText, say, when } from "./words.js";
 
 const MOST = 200;
 
-// What calls for the operator first, then by priority, then the latest.
+// The active first, by priority; then what calls for the operator; then the latest.
 const sorted = (is) => bus().under("alarms").filter(([, it]) => is(it)).sort(([, a], [, b]) =>
-  b.active - a.active || a.acknowledged - b.acknowledged || a.priority - b.priority || b.since - a.since);
+  b.active - a.active || a.priority - b.priority || a.acknowledged - b.acknowledged || b.since - a.since);
 
 async function shelve(id) {
   const said = await form(`${say("alarm.shelve")}: ${id}`, { minutes: { type: "number", min: 1, max: 1440, value: 60 }, reason: { required: false } });
@@ -25,7 +25,7 @@ function row([id, it], full) {
     h("td.tight", {}, priorityIcon(it)),
     h("td.tight", {}, when(it.since ?? it.ts)),
     h("td.tight", {}, it.first && h("span.first", { title: say("first of") }, say("first"))),
-    h("td.text", {}, link(subjectOf(id), alarmText(it)), full && it.details.causes?.length > 0 && h("small", {}, it.details.causes.join(", "))),
+    h("td.text", {}, link(subjectOf(id), alarmText(it), find(subjectOf(id), id.split(".").at(-1))), full && it.details.causes?.length > 0 && h("small", {}, it.details.causes.join(", "))),
     h("td.guidance", { title: alarmText(it, 1) }, alarmText(it, 1)),
     h("td.tight.quiet", {}, state.filter(Boolean).join(" · ")),
     h("td.tight.number", {},
@@ -51,7 +51,7 @@ export function alarmList() {
   const update = () => fill(element, [sorted(listed), sorted(silenced), !!replay.image, bus().trusted], ([all, quiet]) => {
     const calling = all.slice(0, MOST).filter(([, it]) => !it.acknowledged);
     const acknowledge = async () => {
-      for (const [id] of calling) if ((await give("alarm.acknowledge", id)).status !== "done") break;
+      for (const [id] of calling) if ((await give("alarm.acknowledge", id))?.status !== "done") break;
     };
     return [
       h("div.tools", {}, h("h2", {}, say("alarms")), calling.length > 1 && mayGive("alarm.acknowledge") && button(say("acknowledge all", calling.length), acknowledge)),

@@ -5,6 +5,8 @@ import { app, ask, replay } from "./state.js";
 import { pick, say } from "./words.js";
 
 const CONFIRM_S = 15;
+const ANSWER_MS = 6000;
+const PROMPT_MS = 700; // a later answer must not come between the user and what they are doing now
 const GUARD_MS = 400; // so that a double click cannot give both steps
 
 export const outcome = h("output.outcome", { "aria-live": "polite" });
@@ -22,8 +24,11 @@ const effects = (reply) =>
 // The reply that ends this step.
 export async function send(action, target, args = {}, confirm = null, onReply = () => {}) {
   let last = { status: "unanswered" };
+  // Giving up also withdraws a request that is still waiting in the browser, so it cannot go late.
+  const patience = new AbortController();
+  const timer = setTimeout(() => last.status === "unanswered" && patience.abort(), ANSWER_MS);
   try {
-    const response = await ask("command", {}, { action, target, args, confirm });
+    const response = await ask("command", {}, { action, target, args, confirm }, patience.signal);
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     for (let text = "", part; !(part = await reader.read()).done; ) {
       const lines = (text + part.value).split("\n");
@@ -33,7 +38,8 @@ export async function send(action, target, args = {}, confirm = null, onReply = 
   } catch (error) {
     if (error.response) last = { status: "unsent" };
   }
-  return last.status === "accepted" ? { status: "unanswered" } : last;
+  clearTimeout(timer);
+  return last.status === "accepted" && action !== "sequence.run" ? { status: "unanswered" } : last;
 }
 
 function dialog(title, body, make) {
@@ -76,21 +82,35 @@ export function form(title, fields) {
   });
 }
 
+export const failures = h("div.failures", { role: "alert" });
+let latest;
+
 export async function give(action, target, args = {}) {
-  const title = `${say(action)}: ${target}`;
+  const [title, me] = [`${say(action)}: ${target}`, (latest = {})];
+  let sentAt;
   const tell = ({ status }) => {
+    if (me !== latest) return;
     outcome.dataset.status = status;
     write(outcome, `${title} · ${say(status)}`);
   };
-  let reply = await send(action, target, args, null, tell);
+  const step = (token) => {
+    sentAt = performance.now();
+    tell({ status: "sending" });
+    return send(action, target, args, token, tell);
+  };
+  let reply = await step(null);
   if (reply.status === "confirm") {
-    if (!(await secondStep(title, reply))) return write(outcome, "");
-    reply = await send(action, target, args, reply.token, tell);
+    if (!(await secondStep(title, reply))) return tell({ status: "cancelled" });
+    reply = await step(reply.token);
   }
   tell(reply);
-  if (reply.status !== "done") {
-    const body = [h("p.danger", {}, say(reply.status)), reasons(reply)];
+  if (reply.status === "done" || reply.status === "accepted") return reply;
+  const body = [h("p.danger", {}, say(reply.status)), reasons(reply)];
+  if (performance.now() - sentAt < PROMPT_MS) {
     await dialog(title, body, (end) => button(say("ok"), () => end(null), { autofocus: true }));
+  } else {
+    const card = h("div.card", {}, h("h2", {}, title), body, button(say("ok"), () => card.remove()));
+    failures.append(card);
   }
   return reply;
 }

@@ -25,15 +25,31 @@ export function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+const SETTLE_MS = 500;
+const commandsIn = (element) => [...element.querySelectorAll("button[data-key]:not(.link, .tile, .cut)")];
+const placeOf = (it) => `${it.dataset.key} ${Math.round(it.getBoundingClientRect().top)}`;
+
 // Builds anew only when `data` has changed, and gives the focus back to its successor.
+// A command that has just come under the pointer waits a moment: the click was meant for another.
 export function fill(element, data, build) {
   const key = JSON.stringify(data);
   if (element.filledWith === key) return;
   element.filledWith = key;
   const focused = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  const settled = new Set(commandsIn(element).filter((it) => !it.ariaDisabled).map(placeOf));
   element.replaceChildren(...shown([build(data)]));
+  for (const it of commandsIn(element).filter((it) => !settled.has(placeOf(it)))) {
+    it.ariaDisabled = "true";
+    setTimeout(() => (it.ariaDisabled = null), SETTLE_MS);
+  }
   if (focused) element.querySelector(`[data-key="${CSS.escape(focused)}"]`)?.focus();
 }
+
+// Nor does the second click of a double click reach whatever the first has put in its place.
+addEventListener("click", (event) => {
+  const it = event.target.closest?.("button:not([data-repeats])");
+  if (it && event.detail > 0 && (event.detail > 1 || it.ariaDisabled)) event.stopPropagation();
+}, true);
 
 export const button = (text, onclick, attributes = {}) =>
   h("button", { type: "button", onclick, ...attributes }, text);

@@ -4,7 +4,7 @@ import { worded } from "./commands.js";
 import { priorityIcon } from "./diagram.js";
 import { button, field, fill, h, table } from "./dom.js";
 import { app, get, poll } from "./state.js";
-import { alarmText, say, valueText, when } from "./words.js";
+import { alarmText, say, valueText, when, withKeys } from "./words.js";
 
 const MOST = 2000;
 const list = (...words) => words.flat().filter(Boolean).join(" · ");
@@ -57,7 +57,7 @@ export function eventLog() {
     h("div.tools", {}, h("h2", {}, say("events")), field(say("search"), search)),
     table([say("time"), "", say("subject"), say("text")], body), older);
   poll(element, 400, async () => {
-    const words = search.value;
+    const words = withKeys(search.value);
     const after = words === log.words ? log.newest : null;
     const news = await get("events", { words, after });
     // After a burst that it could not read to the end, the log begins again rather than hide a gap.

@@ -1,7 +1,7 @@
 // The frame of every screen: who is at it, which view it shows, and whether to believe it.
 
 import { alarmList, alarmStrip } from "./alarms.js";
-import { outcome } from "./commands.js";
+import { failures, outcome } from "./commands.js";
 import { diagram, priorityIcon } from "./diagram.js";
 import { button, fill, h, set, write } from "./dom.js";
 import { eventLog } from "./events.js";
@@ -54,7 +54,7 @@ function frame() {
     hasLine && button(say("whole line"), () => app.select({ table: "line", id: site.id })), zones, outcome,
     site.faults.length > 0 && session.signs && button(say("training"), () => app.select({ table: "training" })),
     button(say("replay"), () => setReplay(!replay.image)), sound.element);
-  document.body.replaceChildren(...[header, banner, notice, bar.element, tools, main.element, side.element, strip.element].filter(Boolean));
+  document.body.replaceChildren(...[header, banner, notice, bar.element, tools, main.element, side.element, strip.element, failures].filter(Boolean));
   set(document.body, "class", app.wall ? "console wall" : "console");
 
   app.select = (selected) => {
@@ -83,7 +83,7 @@ function frame() {
   const draw = () => {
     const status = live.get("status");
     const warning = replay.image ? !bus().trusted && "was down" : null;
-    const lost = !live.trusted && (live.linked ? "no gateway" : "no console");
+    const lost = !live.trusted && (app.session.over ? "session over" : live.linked ? "no gateway" : "no console");
     write(banner, [lost, warning].filter(Boolean).map((it) => say(it)).join(" "));
     set(document.body, "data-trusted", `${bus().trusted}`);
     set(document.body, "data-replay", !!replay.image);
@@ -92,7 +92,7 @@ function frame() {
     write(clock, when(replay.image ? replay.at : live.trusted ? status.ts : Date.now(), "whole"));
     const left = app.session.ends - performance.now();
     const locked = !app.session.signs && !app.wall && app.session.role !== "viewer";
-    fill(notice, locked ? say("log in again") : left < WARN_MS && say("ends soon", Math.ceil(left / 60_000)), (text) => text && [text, button(say("log in"), leave)]);
+    fill(notice, app.session.over ? " " : locked ? say("log in again") : left < WARN_MS && say("ends soon", Math.ceil(left / 60_000)), (text) => text && [text, button(say("log in"), leave)]);
     const alarms = bus().under("alarms").map(([, it]) => it).filter(listed);
     const tally = [1, 2, 3].map((priority) => alarms.filter((it) => it.priority === priority)).map((some) => [some.length, some.every((it) => it.acknowledged)]);
     fill(counts, tally, () => tally.map(([count, acknowledged], n) => h("span", { "data-none": !count }, priorityIcon({ priority: n + 1, acknowledged }), count)));
@@ -114,6 +114,11 @@ function frame() {
 async function start() {
   const session = await get("session").catch(() => null);
   if (!session) return setTimeout(start, 1000);
+  if (app.site && !session.user) {
+    // A log-in page in its place would be quiet, and nobody would see that the line is unwatched.
+    Object.assign(app.session, { over: true, signs: false });
+    return setTimeout(start, 1000);
+  }
   if (app.site && (session.user !== app.session.user || session.site.digest !== app.site.digest)) return location.reload();
   const isFirst = !app.site;
   const wasSigning = app.session?.signs;

@@ -24,6 +24,8 @@ function facts({ table, id }) {
   const now = bus().sure(`${table}/${id}`);
   const rows = (FACTS[table] ?? []).map((key) => [key, now ? now[key] : "unknown"]);
   if (table === "sections") rows.push(["holders", bus().get(`permits/${id}`)?.holders]);
+  const earths = Object.values(app.site.switches).filter((it) => it.kind === "CC" && it.between.includes(id));
+  if (earths.length) rows.push(["CC", earths.map((it) => bus().value(it.position)).map((it) => say(it === "closed" ? "earthed" : it ?? "unknown"))]);
   return rows.filter(([, value]) => value != null && value.length !== 0)
     .map(([key, value]) => [say(NAMES[key] ?? key), Array.isArray(value) ? value.join(", ") : valueText(value)]);
 }
@@ -74,6 +76,8 @@ function standing() {
     ["CUFS", under("zones", (it) => it.cufs, () => "")],
     [say("no CZ"), under("zones", (it) => !it.cz && !it.cut, () => "")],
     [say("dead"), bus().trusted ? under("sections", (it) => it.state === "dead", () => "") : []],
+    [say("unknown"), bus().trusted ? under("sections", (it) => it.state === "unknown", () => "") : []],
+    [`${say("devices")}: ${say("lost")}`, under("devices", (it) => !it.connected, () => "")],
     [say("skip"), under("stations", (it) => it.skip, () => "")],
     [say("hold"), held.length > 4 ? held.map(([id]) => [id, ""]) : held],
     [say("trains"), under("trains", (it) => it.causes.length, (it) => [it.hold && say("train held"), it.kmh != null && `${it.kmh} km/h`, it.withdraw && say("withdrawn")].filter(Boolean).join(", "))],
@@ -99,7 +103,7 @@ export function situationPanel() {
     running.map(([id, it]) => h("div.card.proposal", {},
       h("p", {}, link(id, nameOf(id)), h("small", {}, `${it.done + 1}/${it.steps.length}  ${it.steps[it.done]}`)), commandButton("sequence.stop", id))),
     h("h2", {}, say("standing")),
-    groups.map(([title, items]) => h("div.group", {}, h("h3", {}, title), items.map(([id, words]) => h(words ? "p" : "span", {}, link(id), ` ${words} `)))),
+    groups.map(([title, items]) => h("div.group", {}, h("h3", {}, title), items.map(([id, words]) => h(words ? "p" : "span", {}, title === say("trains") ? link(id, id, { table: "trains", id }) : link(id), ` ${words} `)))),
     limits.length > 0 && h("div.group", {}, h("h3", {}, say("restrictions")), limits.map((it) => h("p.split", {},
       h("span", {}, h("b", {}, `${it.kmh} km/h`), ` PK ${it.pk[0]} … ${it.pk[1]} `, it.id.startsWith(`${it.cause}.`) ? link(it.cause) : it.id),
       !it.id.startsWith(`${it.cause}.`) && commandButton("restriction.lift", it.id)))),

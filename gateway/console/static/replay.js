@@ -24,7 +24,7 @@ export function replayBar(onEnd) {
   const [toggle, alarms] = [button(say("play"), () => (playing = !playing)), h("b.live-alarms")];
   const element = h("section.replay", {},
     h("b", {}, say("REPLAY")), h("span", {}, say("not live")), time,
-    button("−10 s", () => (wanted -= 10_000)), toggle, button("+10 s", () => (wanted += 10_000)),
+    button("−10 s", () => (wanted -= 10_000), { "data-repeats": true }), toggle, button("+10 s", () => (wanted += 10_000), { "data-repeats": true }),
     speed, slider, alarms, button(say("back to live"), onEnd, { class: "primary" }));
   replay.image = image;
   poll(element, 150, async () => {

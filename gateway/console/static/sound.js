@@ -7,11 +7,12 @@ import { say } from "./words.js";
 const TONES = { 1: [880, 880, 880], 2: [660, 660], 3: [440] };
 const EVERY_MS = 2500;
 
-export const calling = () => live.under("alarms").filter(([, it]) => listed(it) && it.active && !it.acknowledged);
+export const calling = () => live.under("alarms").filter(([, it]) => listed(it) && !it.acknowledged);
 
 export function horn() {
   const audio = new AudioContext();
   let hushed = new Set();
+  let sounded = new Set();
   let soundedAt = -Infinity;
   let wasTrusted = false;
   const calls = () => [
@@ -31,8 +32,9 @@ export function horn() {
     write(element, say(blocked ? "sound off" : "silence"));
     set(element, "class", blocked && "warning");
     set(element, "disabled", !blocked && !priorities.length);
-    if (blocked || !priorities.length || performance.now() - soundedAt < EVERY_MS) return;
-    soundedAt = performance.now();
+    const isNew = calls().some(([key]) => !sounded.has(key));
+    if (blocked || !priorities.length || performance.now() - soundedAt < (isNew ? 150 : EVERY_MS)) return;
+    [sounded, soundedAt] = [new Set(calls().map(([key]) => key)), performance.now()];
     TONES[Math.min(...priorities)].forEach((frequency, n) => {
       const tone = new OscillatorNode(audio, { frequency, type: "triangle" });
       tone.connect(new GainNode(audio, { gain: 0.25 })).connect(audio.destination);

@@ -61,16 +61,18 @@ const TABLES = [
   "rooms", "tyre_detectors", "sequences", "votes", "devices",
 ];
 
-export function find(id) {
+// `kind` is that of an alarm about it. A train's number may be an id of the site as well.
+export function find(id, kind = "") {
   if (id === app.site.id) return { table: "line", id };
-  const table = TABLES.find((name) => Object.hasOwn(app.site[name], id));
-  const train = !table && !Object.hasOwn(app.site.points, id) && id.match(/^(\d+)(\.fire|\.tyre)?$/);
-  return train ? { table: "trains", id: train[1] } : { table: table ?? "points", id };
+  const table = !kind.startsWith("train_") && TABLES.find((name) => Object.hasOwn(app.site[name], id));
+  const train = !table && id.match(/^(\d+)(\.fire|\.tyre)?$/)?.[1];
+  const isTrain = train && (kind.startsWith("train_") || bus().get(`trains/${train}`) || bus().get(`alarms/${train}.fire.out_of_service`));
+  return isTrain ? { table: "trains", id: train } : { table: table || "points", id };
 }
 
-export async function ask(route, query = {}, body) {
+export async function ask(route, query = {}, body, signal) {
   const given = Object.entries(query).filter(([, value]) => value != null);
-  const options = body && { method: "POST", body: JSON.stringify(body) };
+  const options = body && { method: "POST", body: JSON.stringify(body), signal };
   const response = await fetch(`/api/${route}?${new URLSearchParams(given)}`, options);
   if (!response.ok) throw Object.assign(new Error(await response.text()), { response });
   return response;

@@ -9,7 +9,7 @@ const hit = (x, y, width, height) => svg("rect.hit", { x, y, width, height, rx: 
 const reading = (point) => point ? valueText(bus().value(point), app.site.points[point]) : "";
 const width = (words) => 10 + 7.4 * words.length;
 function squeezed(element, room) {
-  if (7.2 * element.textContent.length > room) set(element, "textLength", room);
+  set(element, "textLength", 6.9 * element.textContent.length > room && room);
   set(element, "lengthAdjust", "spacingAndGlyphs");
   return element;
 }
@@ -84,6 +84,7 @@ export const SYMBOLS = {
         const short = { live: limit ? "!" : "", dead: "∅", unknown: "?" }[state];
         const choices = [holders.length && `${id}  ${said}  ${say("permit")}`, `${id}  ${said}`, state === "live" && limit === "reduced traction" && `${id}  ${say("reduced")}`];
         write(label, choices.find((words) => words && 6.9 * words.length < w) ?? `${id} ${short}`);
+        squeezed(label, w - 4);
         set(group, "data-state", state);
         set(group, "data-odd", state === "live" && !!limit);
         set(group, "data-permit", holders.length > 0);
@@ -120,7 +121,7 @@ export const SYMBOLS = {
     };
   },
 
-  substation({ id, x, y }, detail) {
+  substation({ id, x, y, w }, detail) {
     const it = app.site.substations[id];
     const values = text(".small", x + 16, y - 8);
     return {
@@ -141,10 +142,10 @@ export const SYMBOLS = {
     };
   },
 
-  station({ id, x, y }, detail) {
+  station({ id, x, y, w }, detail) {
     const marks = svg("g");
     const name = app.site.stations[id].name || id;
-    const [label, w] = detail ? [name.length > 26 ? `${name.slice(0, 25)}…` : name, 140] : [id.slice(0, 7), 46];
+    const label = detail ? name.slice(0, 40) : id;
     return {
       table: "stations",
       parts: [hit(x - w / 2 - 2, y - 10, w + 4, 20), svg("rect.platform", { x: x - w / 2, y: y - 8, width: w, height: 16, rx: 2 }), squeezed(text(".middle.name", x, y + 4, label), w - 8), marks],

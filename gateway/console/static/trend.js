@@ -8,6 +8,7 @@ const SPANS = { "10 min": 10, "1 h": 60, "8 h": 480, "24 h": 1440 };
 const LEVELS = { bool: [false, true], position: ["moving", "open", "closed", "fault"] };
 
 function chart({ from, to, steps, type, unit }, width, height) {
+  if (type === "string") return null;
   const values = steps.map(([, value]) => value).filter((value) => value !== null);
   if (!values.length) return h("p.quiet", {}, say("no trend"));
   const named = LEVELS[type];

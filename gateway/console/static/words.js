@@ -16,6 +16,9 @@ const WORDS = {
   "no console": [
     "SIN DATOS: se perdió la conexión. Considere toda sección con tensión.",
     "NO DATA: the connection is lost. Treat every section as live."],
+  "session over": [
+    "SIN DATOS: su sesión terminó. Entre de nuevo.", "NO DATA: your session has ended. Log in again."],
+  sending: ["enviando…", "sending…"], cancelled: ["sin confirmar", "not confirmed"],
   "log in again": ["La consola se reinició. Entre de nuevo para dar mandos.", "The console has restarted. Log in again to give commands."],
   "ends soon": ["Su sesión vence en {} min.", "Your session ends in {} min."],
   monitor: ["MONITOREO: no envía órdenes", "MONITOR: sends no orders"],
@@ -54,7 +57,7 @@ const WORDS = {
   hold: ["Retención", "Hold"], skip: ["Sin parada", "Skip"], withdraw: ["Retiro", "Withdraw"],
   emergency_brake: ["Frenado de urgencia", "Emergency brake"], level: ["Nivel", "Level"],
   position: ["Posición", "Position"], holders: ["Titulares", "Holders"], track: ["Vía", "Track"],
-  "nothing stands": ["Nada vigente: la línea está en servicio normal.", "Nothing stands: the line is in normal service."],
+  "nothing stands": ["Sin cortes, permisos, retenciones ni restricciones.", "No cut, permit, hold or restriction."],
   standing: ["Vigente", "What stands"], "open zone": ["Ver la zona", "Show the zone"],
   hint: ["Elija un objeto para ver qué se puede hacer.", "Choose an object to see what may be done."],
   // Alarms.
@@ -124,6 +127,10 @@ export const language = { english: false, zone: "UTC" };
 export const pick = (pair) => pair[+language.english];
 export const say = (key, blank = "") =>
   (Object.hasOwn(WORDS, key) ? pick(WORDS[key]) : `${key}`).replace("{}", () => blank);
+
+// For searching the journal, which has our keys where the screen has their words.
+export const withKeys = (text) => text.toLowerCase().split(/\s+/).filter(Boolean).map((word) =>
+  [word, ...Object.keys(WORDS).filter((key) => /^[\w.]+$/.test(key) && pick(WORDS[key]).toLowerCase().split(" ").includes(word))].join("|").slice(0, 90)).join(" ").slice(0, 200);
 
 let format;
 export function when(ms, part = "time") {
