@@ -69,6 +69,7 @@ def point_type(text: str) -> str:
     return _one_of(text, TYPES, _TYPES, "a type")
 
 
+@functools.lru_cache(256)
 def byte_order(text: str) -> str:
     return _one_of(text, ORDERS, {}, "a byte order")
 
@@ -84,6 +85,7 @@ def truth(text: str) -> bool:
     return word in _TRUE
 
 
+@functools.lru_cache(1024)
 def number(text: str) -> int | float:
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         decimal, thousands = text.replace(",", "."), text.replace(",", "")

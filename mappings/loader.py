@@ -1,5 +1,6 @@
 """Finds a site, reads it, and gathers all that is wrong with it."""
 
+import gc
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -180,6 +181,12 @@ def _read_points(about: tables.About, devices: Mapping[str, Device | None], scop
     reported = any(problem.place.key == "site.points" for problem in scope.findings.problems)
     scope.points_complete = not reported
     lists = PointLists(devices, scope)
-    for name in dict.fromkeys(about.points):
-        if not reported or os.path.isfile(scope.folder / name):
-            lists.read(name)
+    collecting = gc.isenabled()
+    gc.disable()  # a long list makes no cycles, and looking for them takes a third of the time
+    try:
+        for name in dict.fromkeys(about.points):
+            if not reported or os.path.isfile(scope.folder / name):
+                lists.read(name)
+    finally:
+        if collecting:
+            gc.enable()

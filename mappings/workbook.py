@@ -4,6 +4,7 @@ It is a process of its own, with a limit on its memory: a few bytes can describe
 of cells, and the library then aborts.
 """
 
+import gc
 import io
 import re
 import resource
@@ -87,12 +88,15 @@ def _spread(rows: list[list[str]], merge: Merge) -> None:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, str):
+        return value.strip()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return str(value).strip()
 
 
 if __name__ == "__main__":
+    gc.disable()
     _, hard = resource.getrlimit(resource.RLIMIT_AS)
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY if hard < 0 else min(MEMORY, hard), hard))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

@@ -32,7 +32,8 @@ WORDS = {
         "Aplique un valor muy distinto, y escríbalo [{}]: ",
         "Apply a quite different value, and type it [{}]: "),
     "others": (
-        "También cambió {}. ¿Es lo previsto? [s/n] ", "{} changed too. Is that as designed? [y/n] "),
+        "También cambió {}. ¿Es lo previsto? [s/n] ",
+        "{} changed too. Is that as designed? [y/n] "),
     "allow": (
         "ESTO OPERA LA PLANTA. Para hacerlo, escriba {}: ",
         "THIS OPERATES THE PLANT. To do it, type {}: "),

@@ -130,8 +130,8 @@ class Settings(Device, frozen=True, kw_only=True):
                 raise Unusable(f'"{text}" is read-only.', 'Order a "coil:" or an "hr:".')
         _vet_type(text, found, point_type, command)
         cells: dict[Hashable, int] = {}
+        mask = _WORD if point_type in ("int16", "uint16") else WHOLE
         for span in found:
-            mask = _WORD if point_type in ("int16", "uint16") else WHOLE
             for index in range(span.start, span.end):
                 key = (span.table, index)
                 cells[key] = cells.get(key, 0) | (mask if span.bit is None else 1 << span.bit)
