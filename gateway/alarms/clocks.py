@@ -9,6 +9,8 @@ from mappings.site import Site
 # A tag is older than its receipt by the time that it travelled, and never younger. So one tag
 # shows a fast clock, but a slow one takes several, or a lag that no live link has.
 LATE_EVENTS, LATE_FOR_MS, NO_LINK_LAGS_MS = 3, 2000, 3000
+# A busy device or network can be this late with every event of a few seconds.
+BUSY_LAG_MS, BUSY_FOR_MS = 250, 30_000
 
 
 class _Late(NamedTuple):
@@ -44,7 +46,8 @@ class Clocks:
             before = self._late.get(device) or _Late(now, 0, -offset)
             late = _Late(before.since, before.events + 1, min(before.least_ms, -offset))
             self._late[device] = late
-            lasting = late.events >= LATE_EVENTS and now - late.since >= LATE_FOR_MS
+            needed = LATE_FOR_MS if late.least_ms > BUSY_LAG_MS + slack else BUSY_FOR_MS
+            lasting = late.events >= LATE_EVENTS and now - late.since >= needed
             if lasting or late.least_ms > NO_LINK_LAGS_MS + slack:
                 self._raise(device, -late.least_ms)
         else:

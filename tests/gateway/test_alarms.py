@@ -153,14 +153,24 @@ def test_a2_chatter_is_damped_and_reported(plain):
 def test_a5_a_clock_is_judged_at_100_ms_where_there_is_safety_data(seconds, alarmed):
     stage = Stage("example")
     stage.inject("clock", "seat", str(seconds))
-    for volts in range(700, 706):
+    for volts in range(700, 708):
         stage.inject("force", "S1.volts", str(volts))
-        stage.wait(0.5)
+        stage.wait(5)
     assert list(stage.raised.ids) == ["seat.clock"] * alarmed
     stage.inject("mend", "seat")
     stage.inject("force", "S1.volts", "750")
     stage.wait(0.1)
     assert not any(stage[id_].active for id_ in stage.raised.ids)
+
+
+@pytest.mark.parametrize(("seconds", "alarmed"), [(-0.13, False), (-0.3, True)])
+def test_a5_a_few_busy_seconds_are_no_slow_clock(seconds, alarmed):
+    stage = Stage("example")
+    stage.inject("clock", "seat", str(seconds))
+    for volts in range(700, 708):
+        stage.inject("force", "S1.volts", str(volts))
+        stage.wait(0.5)
+    assert list(stage.raised.ids) == ["seat.clock"] * alarmed
 
 
 def test_a5_other_data_has_350_ms_and_one_late_event_is_no_slow_clock(plain):
