@@ -75,25 +75,16 @@ def commission(
         if point.id in retest
         and any(fnmatch.fnmatchcase(point.id, it) or point.device == it for it in only or ["*"])
     ]
-    if not ids:
+    if not ids and (only or not changed_since):
         raise Unusable("No point is chosen.", "Check --only and --changed-since.")
     folder, say = out or Path(f"commission-{site.id}"), saying(site.about.language)
-    book = Logbook(
-        site, folder / f"{'simulated' if simulate else 'log'}.jsonl", by or outputs or ROBOT
-    )
+    log = folder / f"{'simulated' if simulate else 'log'}.jsonl"
+    book = Logbook(site, log, by or outputs or ROBOT, retest if changed_since else ())
     stream = sys.stderr if as_json else sys.stdout
 
     def wanted(side: "Side") -> list[str]:
         results = (it for it in book.results(ids) if it.side == side)
-        stale = (
-            it
-            for it in results
-            if again
-            or simulate
-            or it.verdict != "pass"
-            or (changed_since and it.site != book.digest)
-        )
-        return [it.point for it in stale]
+        return [it.point for it in results if again or simulate or it.verdict != "pass"]
 
     walk = Walk(
         book,
@@ -111,14 +102,14 @@ def commission(
             await walk.unattended(site, plant or [])
             return
         print(say("hint"))
-        person = Person(say, stop.is_set)
+        person = Person(say, stop.is_set, walk.tolerance)
         if outputs:
             signer = read_private_key(key or default_key_path(site, outputs))
             await asyncio.to_thread(walk.outputs, site, person, outputs, signer)
         else:
             await walk.inputs(site, person)
 
-    if not report_only:
+    if ids and not report_only:
         run_until_stopped(work)
     # The report of a real plant is always of all of it, so that nothing untested is out of sight.
     results = book.results(ids if simulate else list(site.points))

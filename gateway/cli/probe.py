@@ -119,6 +119,8 @@ def _device(url: str, settings: list[str]) -> Device:
             "Begin with modbus://, iec104:// or opc.tcp://.", param_hint="TARGET"
         )
     for key, _, text in (setting.partition("=") for setting in settings):
+        if key == "protocol":
+            raise typer.BadParameter("The target names the protocol.", param_hint="--set")
         table[key] = (
             msgspec.json.decode(text)
             if re.fullmatch("true|false|0|[1-9][0-9]{0,9}", text)

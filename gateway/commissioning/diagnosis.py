@@ -19,8 +19,20 @@ class Finding(NamedTuple):
 def agrees(point: Point, applied: Value, read: Value | None, tolerance: float) -> bool:
     if isinstance(applied, str | bool) or isinstance(read, str | bool) or read is None:
         return applied == read
+    return abs(read - applied) <= _slack(point, applied, tolerance)
+
+
+def are_apart(point: Point, one: Value, other: Value, tolerance: float) -> bool:
+    """Whether no single reading could agree with both."""
+    if isinstance(one, str | bool) or isinstance(other, str | bool):
+        return one != other
+    return abs(one - other) > _slack(point, one, tolerance) + _slack(point, other, tolerance)
+
+
+def _slack(point: Point, applied: float, tolerance: float) -> float:
     step = abs(point.scale) if point.type in INTEGERS else 1e-6
-    return abs(read - applied) <= max(tolerance * abs(applied), 0.75 * step)
+    # A share of a large offset would hide a wrong scale.
+    return max(tolerance * min(abs(applied), abs(applied - point.offset)), 0.75 * step)
 
 
 def explain(

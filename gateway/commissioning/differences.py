@@ -12,6 +12,7 @@ from mappings.site import Site
 # What says nothing of how a point is wired or read.
 _HARMLESS = {"name", "description", "deadband", "class", "text", "guidance", "priority"}
 _HARMLESS |= {"poll_ms", "timeout_ms", "lost_after_ms", "publish_ms", "interrogation_s"}
+_NOT_WIRED = ("users", "sequences", "alarms")
 
 
 class Change(msgspec.Struct):
@@ -44,7 +45,7 @@ def differences(old: Site, new: Site) -> Differences:
         list(_changes("causes", _effects(old), _effects(new))),
         {},
     )
-    for point, why in _to_retest(new, found):
+    for point, why in _to_retest(old, new, found):
         for id_ in new.behind(point):
             if id_ in new.points:
                 found.retest.setdefault(id_, why)
@@ -57,7 +58,30 @@ def wiring(site: Site, point: str) -> object:
     return [{k: v for k, v in _keys(it).items() if k not in _HARMLESS} for it in parts]
 
 
-def _to_retest(site: Site, found: Differences) -> Iterator[tuple[str, str]]:
+def uses(site: Site) -> dict[str, set[str]]:
+    """By point: the keys of the layout that name it."""
+    found: dict[str, set[str]] = {}
+    things = [(f"{t}.{id_}", it) for t in THINGS for id_, it in getattr(site, t).items()]
+    for name, thing in (*things, ("line", site.line)):
+        if name.partition(".")[0] not in _NOT_WIRED:
+            for key, id_ in _named(thing):
+                for point in site.behind(id_):
+                    found.setdefault(point, set()).add(f"{name}.{key}")
+    return found
+
+
+def _named(thing: object) -> Iterator[tuple[str, str]]:
+    for key, value in _keys(thing).items() if thing else ():
+        if key not in _HARMLESS:
+            values = value if isinstance(value, tuple | list) else [value]
+            yield from ((key, it) for it in values if isinstance(it, str))
+
+
+def _zone(site: Site, station: str) -> str | None:
+    return site.sections[site.sections_at(site.stations[station].pk)[0]].zone
+
+
+def _to_retest(old: Site, site: Site, found: Differences) -> Iterator[tuple[str, str]]:
     for change in (*found.points, *found.layout):
         keys = change.keys.keys() - _HARMLESS
         if change.what == "removed" or not (keys or change.what == "added"):
@@ -67,14 +91,16 @@ def _to_retest(site: Site, found: Differences) -> Iterator[tuple[str, str]]:
             yield change.id, why
         elif change.table == "devices":
             yield from ((p.id, why) for p in site.points_by_device()[change.id])
-        elif change.table not in ("users", "sequences", "alarms"):
+        elif change.table == "alarms":
+            yield from ((id_, why) for id_ in site.alarms[change.id].among(site.points))
+        elif change.table not in _NOT_WIRED:
             thing = (
                 site.line if change.id == "line" else getattr(site, change.table, {}).get(change.id)
             )
-            for key, value in _keys(thing).items() if thing else ():
-                if key not in _HARMLESS:
-                    values = value if isinstance(value, tuple | list) else [value]
-                    yield from ((it, why) for it in values if isinstance(it, str))
+            yield from ((id_, why) for _, id_ in _named(thing))
+    for id_, station in site.stations.items():
+        if station.cufs_lamps and id_ in old.stations and _zone(old, id_) != _zone(site, id_):
+            yield from ((lamp, f"the zone of {id_}") for lamp in station.cufs_lamps)
     for change in found.cause_and_effect:
         if change.what != "removed":
             why = f"the effects of {change.id}"

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
+from gateway.commissioning.diagnosis import are_apart
 from gateway.commissioning.words import Say
 from mappings import cells
 from mappings.points import INTEGERS, NUMBERS, Point
@@ -17,8 +18,10 @@ from simulator.plant import Plant
 class Skip(Exception):
     """This point is left for later."""
 
+    left_changed = False  # an output, between its two orders
 
-class Quit(Exception):
+
+class Quit(Skip):
     """So are all the rest."""
 
 
@@ -41,13 +44,13 @@ class Hands(Protocol):
 
     def allows(self, point: Point, effects: Sequence[str]) -> bool: ...
 
-    def setting(self, point: Point) -> Value:
-        """A value that is safe to write."""
+    def setting(self, point: Point, present: Value) -> Value:
+        """Another value that is safe to write."""
 
 
 class Person:
-    def __init__(self, say: Say, stop: Callable[[], bool]) -> None:
-        self._say, self._stop, self._done = say, stop, False
+    def __init__(self, say: Say, stop: Callable[[], bool], tolerance: float) -> None:
+        self._say, self._stop, self._tolerance, self._done = say, stop, tolerance, False
         self._lines: queue.Queue[str] = queue.Queue()
         threading.Thread(target=self._read, daemon=True).start()
 
@@ -64,9 +67,7 @@ class Person:
 
     def applied(self, point: Point) -> Iterator[Value]:
         yield (first := self._value(point, self._say("value now", point.unit)))
-        while (second := self._value(point, self._say("value other", point.unit))) == first:
-            pass
-        yield second
+        yield self._other(point, "value other", first)
 
     def leave(self, point: Point) -> None:
         """They have been asked to put it back."""
@@ -78,8 +79,15 @@ class Person:
         self._prompt("".join(f"    {text}\n" for text in effects) + self._say("allow", point.id))
         return self._line() == point.id
 
-    def setting(self, point: Point) -> Value:
-        return self._value(point, self._say("setting", point.unit))
+    def setting(self, point: Point, present: Value) -> Value:
+        return self._other(point, "setting", present)
+
+    def _other(self, point: Point, question: str, first: Value) -> Value:
+        while True:
+            value = self._value(point, self._say(question, point.unit))
+            if are_apart(point, first, value, self._tolerance):
+                return value
+            print(self._say("too near", str(first)))
 
     def _value(self, point: Point, question: str) -> Value:
         while True:
@@ -156,5 +164,7 @@ class Robot:
     def allows(self, point: Point, effects: Sequence[str]) -> bool:
         return True
 
-    def setting(self, point: Point) -> Value:
-        return "Ab" if point.type == "string" else point.from_raw(23) or 0
+    def setting(self, point: Point, present: Value) -> Value:
+        raws = (23, 46) if point.type in INTEGERS else (0.25, 0.5)  # these fit a normalised value
+        one, other = map(point.from_raw, ("Ab", "cD") if point.type == "string" else raws)
+        return (other if one == present else one) or 0

@@ -105,6 +105,9 @@ class Inputs:
             pairs.append((value, seen.values.get(point.id)))
             elsewhere.append(set(self._showing(point, value)))
         if all(agrees(point, *pair, self._tolerance) for pair in pairs):
+            others = sorted(set.intersection(*elsewhere[1:] or [set()]))
+            if others and not self._hands.expects(point, others):
+                return Finding("bridged", ", ".join(others)), pairs
             return Finding(), pairs
         if others := sorted(set.intersection(*elsewhere[-2:]) or set.intersection(*elsewhere[:2])):
             return Finding("wrong point", ", ".join(others)), pairs

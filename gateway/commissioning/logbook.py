@@ -3,13 +3,14 @@
 import contextlib
 import hashlib
 import os
+from collections.abc import Container
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 import msgspec
 
 from gateway.commissioning.diagnosis import Finding
-from gateway.commissioning.differences import wiring
+from gateway.commissioning.differences import uses, wiring
 from gateway.commissioning.inputs import Pairs
 from mappings.points import Raw
 from mappings.problems import Unusable
@@ -18,7 +19,7 @@ from mappings.site import Site
 
 Side: TypeAlias = Literal["input", "output"]
 Verdict: TypeAlias = Literal["pass", "fail", "untested"]
-_NO_FAULT = ("barred", "left changed", "by the logic", "bad feedback")
+_NO_FAULT = ("barred", "left changed", "not put back", "by the logic", "bad feedback")
 
 
 class Result(msgspec.Struct):
@@ -35,10 +36,12 @@ class Result(msgspec.Struct):
 
 
 class Logbook:
-    """A result holds for as long as its point and its device are mapped as they were."""
+    """A result holds for as long as its point is mapped and used as it was."""
 
-    def __init__(self, site: Site, path: Path, who: str) -> None:
-        self._site, self._path, self._who = site, path, who
+    def __init__(self, site: Site, path: Path, who: str, changed: Container[str] = ()) -> None:
+        """A point among `changed` must have been tested on this very site."""
+        self._site, self._path, self._who, self._changed = site, path, who, changed
+        self._uses = uses(site)
         self.digest = site.digest()
         self._results: dict[tuple[str, Side], Result] = {}
         try:
@@ -53,17 +56,18 @@ class Logbook:
             ) from None
         for line in data.splitlines():
             with contextlib.suppress(ValueError, msgspec.DecodeError):
-                result = msgspec.json.decode(line, type=Result)
-                self._results[result.point, result.side] = result
+                self._keep(msgspec.json.decode(line, type=Result))
 
     def result(self, point: str, side: Side) -> Result:
         if not (found := self._results.get((point, side))):
             return Result(point, side, "untested", "not yet")
-        return (
-            found
-            if found.wiring == self._wiring(point)
-            else Result(point, side, "untested", "remapped")
-        )
+        changed = point in self._changed and found.site != self.digest
+        if changed or found.wiring != self._wiring(point):
+            return Result(point, side, "untested", "remapped")
+        passed_out = (side, found.verdict) == ("output", "pass")
+        if passed_out and self.result(point, "input").verdict != "pass":
+            return Result(point, side, "untested", "bad feedback")
+        return found
 
     def results(self, points: list[str]) -> list[Result]:
         found = [self.result(id_, "input") for id_ in points]
@@ -74,7 +78,7 @@ class Logbook:
     def note(self, point: str, side: Side, finding: Finding, pairs: Pairs) -> Result:
         verdict: Verdict = "untested" if finding.cause in _NO_FAULT else "fail"
         steps = [(true, self._raw(point, read), read) for true, read in pairs]
-        self._results[point, side] = result = Result(
+        result = Result(
             point, side, "pass" if finding.cause == "pass" else verdict, *finding,
             self._who, now_ms(), steps, self._wiring(point), self.digest,
         )  # fmt: skip
@@ -82,7 +86,14 @@ class Logbook:
             file.write(msgspec.json.encode(result) + b"\n")
             file.flush()
             os.fsync(file.fileno())
+        self._keep(result)
         return result
+
+    def _keep(self, result: Result) -> None:
+        """A failure stands until a test is carried through."""
+        old = self._results.get(key := (result.point, result.side), result)
+        if (old.verdict, result.verdict, old.wiring) != ("fail", "untested", result.wiring):
+            self._results[key] = result
 
     def _raw(self, point: str, read: Value | None) -> Raw | None:
         with contextlib.suppress(ValueError):
@@ -90,4 +101,5 @@ class Logbook:
         return None
 
     def _wiring(self, point: str) -> str:
-        return hashlib.sha256(msgspec.json.encode(wiring(self._site, point))).hexdigest()[:16]
+        facts = (wiring(self._site, point), sorted(self._uses.get(point, ())))
+        return hashlib.sha256(msgspec.json.encode(facts)).hexdigest()[:16]

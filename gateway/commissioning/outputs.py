@@ -48,11 +48,15 @@ class Outputs:
             return Finding("unreadable", self._seen.flags.get(point.id, "")), []
         pairs = Pairs()
         for value in (
-            opposite(first) if point.type in DISCRETE else self._hands.setting(point),
+            opposite(first) if point.type in DISCRETE else self._hands.setting(point, first),
             first,
         ):
             self._seen.forget()
-            reply = self._order(point, value)
+            try:
+                reply = self._order(point, value)
+            except Skip as skip:
+                skip.left_changed = bool(pairs)
+                raise
             reasons = " ".join(reason.text for reason in reply.reasons)
             if reply.status == "refused" or any(it.rule == "G6" for it in reply.reasons):
                 return Finding("left changed" if pairs else "barred", reasons), pairs
@@ -68,9 +72,9 @@ class Outputs:
                 outputs = (self._site.points[id_] for id_ in self._seen.moved() if id_ != point.id)
                 others = [it.id for it in outputs if it.orderable and it.type == point.type]
                 wrong = others and (reply.status != "done" or point.id not in self._ways)
-                return (
-                    Finding("wrong output", ", ".join(others)) if wrong else Finding("no action")
-                ), pairs
+                if wrong:
+                    return Finding("wrong output", ", ".join(others)), pairs
+                return Finding("no way back" if len(pairs) == 2 else "no action"), pairs
         return Finding(), pairs
 
     def _order(self, point: Point, value: Value) -> Reply:

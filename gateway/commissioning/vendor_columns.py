@@ -1,5 +1,6 @@
 """Finds the table in a vendor's file, and proposes what each of its columns is."""
 
+import math
 import re
 import unicodedata
 from pathlib import Path
@@ -12,6 +13,7 @@ from mappings.problems import Unusable, choose
 MEANINGS = {
     "address": "address direccion register registro ioa nodeid node adresse addr modbusaddress "
     "registeraddress startaddress",
+    "bit": "bit",
     "type": "type tipo datatype tipodedato format formato datentyp",
     "id": "id identificador tag tagname etiqueta name nombre signal senal",
     "description": "description descripcion beschreibung text texto meaning comment comentario",
@@ -71,7 +73,22 @@ def find_table(path: Path, sheet: str | None, header_row: int | None) -> VendorT
         )
     header = sheets[name][-number - 1][1]
     rows = [(n, row) for n, row in sheets[name][-number:] if any(row)]
+    if others := [n for n, row in sheets[name] if _is_another_header(row, header)]:
+        if not header_row:
+            places = ", ".join(map(str, sorted([-number, *others])[:20]))
+            raise Unusable(
+                f"It has tables with different headers, in rows {places}.",
+                "Import one at a time, with --header-row.",
+            )
+        end = min((n for n in others if n > header_row), default=math.inf)
+        rows = [(n, row) for n, row in rows if n < end]
     return VendorTable(name, header, rows, [str(other) for other in sheets if other != name])
+
+
+def _is_another_header(row: list[str], header: list[str]) -> bool:
+    if not (set(row) & set(header)) - {""} or any(text.isdigit() for text in row):
+        return False
+    return {"address", "type"} <= (found := propose(row)).keys() and found != propose(header)
 
 
 def corrected(header: list[str], corrections: list[str]) -> dict[str, list[int]]:

@@ -1,5 +1,6 @@
 """Turns each row of a vendor's table into a point of ours, or says why it cannot."""
 
+import math
 import re
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
@@ -42,6 +43,12 @@ class Converter:
     ) -> None:
         self._table, self._mapping, self._answers = table, mapping, answers
         self._column = ""  # the one in hand, to blame
+        addresses = [
+            row[i] for _, row in table.rows for i in mapping.get("address", ()) if i < len(row)
+        ]
+        # A workbook's number cell drops a last zero: bit 10 reads as 1, and bit 0 as none.
+        bits = [it[1] for text in addresses if (it := re.fullmatch(r"[0-9]+\.([0-9]+)", text))]
+        self._zeros_lost = bool(table.sheet and bits and not any(it[-1] == "0" for it in bits))
         self._ids: set[str] = set()
         self._taken: dict[tuple[str, Hashable], list[tuple[int, int]]] = {}
 
@@ -71,24 +78,36 @@ class Converter:
         if not cell("address"):
             raise Unusable("It has no address.", "If it is a heading or a note, nothing is lost.")
         type_, order, size = self._type(cell("type") or answers.types.get("", ""))
-        order = cells.byte_order(cell("order")) if cell("order") else order
+        said = cell("order") and cells.byte_order(cell("order"))
+        if said and order and said != order:
+            raise Unusable(f"Its type says {order}, not {said}.", "Find out which is right.")
+        order = said or order or answers.order
         if answers.settings.protocol == "modbus" and (length := cell("length")):
-            if type_ == "string":
-                size = size or cells.whole_number(length) or 0
-            elif type_ in NUMBERS and cells.whole_number(length) != int(type_[-2:]) // 16:
+            registers = cells.whole_number(length) or 0
+            if type_ == "string" and size in (0, registers, 2 * registers, 2 * registers - 1):
+                size = registers  # its type may count letters
+            elif type_ == "string" or (type_ in NUMBERS and registers != int(type_[-2:]) // 16):
                 remedy = "Find out which is right; --map length= ignores this column."
-                raise Unusable(f"A {type_} does not take {length} registers.", remedy)
-        location = answers.settings.locate(
-            self._address(cell("address"), type_, size), type_, False
-        )
+                raise Unusable(f"This {type_} does not take {length} registers.", remedy)
+        bit = cell("bit") if type_ == "bool" else ""
+        text = self._address(cell("address") + f".{bit}" * bool(bit), type_, size)
+        doubtful = type_ == "bool" and not bit and re.fullmatch(r"[hi]r:[0-9]+(\.1)?", text)
+        if doubtful and self._zeros_lost and ":" not in cell("address"):
+            remedy = "Save the sheet as CSV, which keeps what its cells show."
+            raise Unusable("The workbook may have dropped a 0 from the end of its bit.", remedy)
+        location = answers.settings.locate(text, type_, False)
         point: dict[str, object] = {"address": location.address, "type": type_}
         point |= {"order": order} if order != "ABCD" and type_ in NUMBERS else {}
         if type_ in NUMBERS:
             if (factor := cells.scale(cell("factor") or "1")) != 1:
-                point["scale"] = (
-                    factor if answers.factor == "multiplies" else float(1 / Decimal(repr(factor)))
-                )
+                inverse = float(1 / Decimal(repr(factor)))
+                if not math.isfinite(inverse):
+                    raise Unusable(f"{factor} is too small for a factor.", "Check it.")
+                point["scale"] = factor if answers.factor == "multiplies" else inverse
             if offset := cells.number(cell("offset") or "0"):
+                if (at := re.match(r"[hi]r:([0-9]+)", text)) and offset - int(at[1]) in (0, 1):
+                    remedy = "If it is, --map offset= ignores this column."
+                    raise Unusable("Its offset looks like its address.", remedy)
                 point["offset"] = offset
         elif type_ == "bool" and cell("invert") and cells.truth(cell("invert")):
             point["invert"] = "true"
@@ -123,18 +142,19 @@ class Converter:
         return point | {"id": id_, "device": device, "unit": unit, "description": description}
 
     def _type(self, text: str) -> tuple[str, str, int]:
-        """Its type, its byte order, and a string's registers."""
+        """Its type, the byte order that its name gives, and a string's registers."""
         word = self._answers.types.get(text.lower(), text).lower()
+        word = "float32" if word == "single" else word
         remedy = f'Say what it is, such as --type "{text}={nearest(word, TYPES) or "int16"}".'
         if not word:
             raise Unusable("It has no type.", remedy)
         if word in _AMBIGUOUS:
             raise Unusable(f'"{text}" could have 16 or 32 bits.', remedy)
         if form := re.fullmatch(r"(?:string|str|ascii)(?: ?[\[(]?([0-9]{1,3})[\])]?)?", word):
-            return "string", "ABCD", int(form[1] or 0)
-        for name, order in ((word, self._answers.order), (word[:-2], _SUFFIXES.get(word[-2:]))):
+            return "string", "", int(form[1] or 0)
+        for name, order in ((word, ""), (word[:-2], _SUFFIXES.get(word[-2:]))):
             try:
-                if order:
+                if order is not None:
                     return cells.point_type(name), order, 0
             except Unusable:
                 continue

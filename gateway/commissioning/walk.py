@@ -1,7 +1,6 @@
 """Walks the list: the inputs by reading the field, and the outputs through the gateway."""
 
 import asyncio
-import contextlib
 import logging
 import tempfile
 import time
@@ -117,13 +116,18 @@ class Walk:
             try:
                 if self.stop():
                     raise Quit
-                with contextlib.suppress(Skip):
-                    result = self.book.note(id_, side, *test(point))
-                    why = self.say(result.cause, result.detail) * (result.verdict != "pass")
-                    self.tell(f"  {self.say(result.verdict)}. {why}".rstrip())
-            except Quit:
-                self.quit = True
-                return
+                self._note(id_, side, *test(point))
+            except Skip as skip:
+                if skip.left_changed:
+                    self._note(id_, side, Finding("not put back"), [])
+                if isinstance(skip, Quit):
+                    self.quit = True
+                    return
+
+    def _note(self, point: str, side: Side, finding: Finding, pairs: Pairs) -> None:
+        result = self.book.note(point, side, finding, pairs)
+        why = self.say(result.cause, result.detail) * (result.verdict != "pass")
+        self.tell(f"  {self.say(result.verdict)}. {why}".rstrip())
 
 
 def _load(folder: Path) -> Site:

@@ -38,8 +38,11 @@ WORDS = {
         "ESTO OPERA LA PLANTA. Para hacerlo, escriba {}: ",
         "THIS OPERATES THE PLANT. To do it, type {}: "),
     "setting": (
-        "Un valor que se pueda escribir sin riesgo [{}]: ",
-        "A value that is safe to write [{}]: "),
+        "Otro valor que se pueda escribir sin riesgo [{}]: ",
+        "Another value that is safe to write [{}]: "),
+    "too near": (
+        "  Está demasiado cerca de {} para probar algo.",
+        "  That is too near {} to show anything."),
     "again": ("  No se entiende.", "  That is not understood."),
     # Verdicts, and their causes.
     "pass": ("Correcto", "Pass"), "fail": ("FALLA", "FAIL"), "untested": ("Sin probar", "Untested"),
@@ -94,6 +97,12 @@ WORDS = {
     "left changed": (
         "QUEDÓ CAMBIADO. La pasarela rechazó el regreso: {}",
         "IT IS LEFT CHANGED. The gateway refused the way back: {}"),
+    "not put back": (
+        "QUEDÓ CAMBIADO. No se confirmó el regreso.",
+        "IT IS LEFT CHANGED. The way back was not confirmed."),
+    "no way back": (
+        "QUEDÓ CAMBIADO. Obedeció la primera orden, pero no la de regreso.",
+        "IT IS LEFT CHANGED. It obeyed the first order, but not the way back."),
     "by the logic": (
         "Ningún mando lo opera por sí solo. Pruébelo con su regla.",
         "No command operates it alone. Try it through its rule."),

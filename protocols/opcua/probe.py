@@ -59,7 +59,9 @@ async def survey(
             )
             if is_known and (id_ in mapped or id_ not in commands):
                 identifier = id_.to_string().partition(";")[2] or id_.to_string()
-                address = f"nsu={uris[id_.NamespaceIndex]};{identifier}"
+                index = id_.NamespaceIndex
+                namespace = f"nsu={uris[index]}" if index < len(uris) else f"ns={index}"
+                address = f"{namespace};{identifier}"
                 found.append(_found(address, name, data, mapped.get(id_)))
         return found
 
@@ -70,7 +72,8 @@ def _found(address: str, name: str, data: ua.DataValue, point: Point | None) -> 
     sample = codec.sample(Point("", "", address, type_ or "string"), data, 0)
     fits = True
     if point and data.Value and data.Value.Value is not None:
-        narrower = point.type in INTEGERS and type_ in NUMBERS and type_ not in INTEGERS
+        narrower = point.type in INTEGERS and type_ in NUMBERS
+        narrower = narrower and (type_ not in INTEGERS or type_[-2:] > point.type[-2:])
         fits = not narrower and "wrong_type" not in codec.sample(point, data, 0).flags
     return Found(
         address,

@@ -38,6 +38,8 @@ CASES = {
     "fan1,i,4,bool,,,104": ("swap-commands fan1 fan2", "wrong output", "fan2"),
     "fan2,i,5,bool,,,105": (None, "no action", ""),
     "pump,m,di:8,bool,,,coil:0": ("deaf pump", "no action", ""),
+    "twin1,i,6,int16": ("bridge twin1 twin2", "bridged", "twin2"),
+    "twin2,i,7,int16": (None, "pass", ""),
     "sound,m,hr:70,int32,DCBA,0.001,hr:80,=1+1<b>": (None, "pass", ""),
 }
 
@@ -58,7 +60,7 @@ def test_each_planted_fault_is_named_with_its_likely_cause(tmp_path):
     )
     found = {it["point"]: (it["cause"], it["detail"]) for it in results}  # an output's comes last
     assert found == {row.partition(",")[0]: tuple(case[1:]) for row, case in CASES.items()}
-    assert code == 1 and 'failures="19"' in (tmp_path / "junit.xml").read_text()
+    assert code == 1 and 'failures="20"' in (tmp_path / "junit.xml").read_text()
     assert "<b>" not in (tmp_path / "out/simulated.html").read_text().partition("<table>")[2]
     sheet = openpyxl.load_workbook(tmp_path / "out/simulated.xlsx").active
     assert [cell.data_type for row in sheet for cell in row if cell.value == "=1+1<b>"] == [
@@ -103,6 +105,8 @@ def test_a_person_is_walked_through_the_list_and_can_stop_and_resume(tmp_path):
             session.answer("Turn it on", act=field("door", "1"))
             session.answer("Turn it off", act=field("door", "0"))
             session.answer("true value now", "0")
+            session.answer("different value", "0.1")
+            session.answer("too near 0")
             session.answer("different value", "12,5", field("level", "12.5"))
             session.answer("[3/3] last")
             assert session.stop(signal.SIGINT) == 1
@@ -142,6 +146,12 @@ def test_an_output_waits_for_its_own_confirmation_each_way(tmp_path, mosquitto):
         with Session(command, tmp_path / "no.log") as session:
             session.answer("escriba IAT12.pos", "s")
             assert session.popen.wait(30) == 0 and line.inject("show", "IAT12") == "closed"
+        with Session(command, tmp_path / "half.log") as session:
+            session.answer("Deja sin tensión S2", "IAT12.pos")
+            session.answer("ENERGIZA S2", "salir")
+            assert session.popen.wait(30) == 1 and "QUEDÓ CAMBIADO" in session.output
+        line.inject("close", "IAT12")
+        line.bus.wait("points/IAT12.pos", value="closed")
         with Session(command, tmp_path / "yes.log") as session:
             session.answer("Deja sin tensión S2", "IAT12.pos")
             session.answer("ENERGIZA S2", "IAT12.pos", lambda: line.do("zone.cut", "A"))

@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.commissioning.vendor_columns import VendorTable, propose
+from gateway.commissioning.vendor_columns import VendorTable, find_table, propose
 from gateway.commissioning.vendor_rows import COLUMNS, Answers, Converter
 from gateway.sheets import save_csv
+from mappings.problems import Unusable
 from protocols.modbus.device import Settings
 from tests.support.servers import pasarela
 from tests.support.sites import check, load, write_site
@@ -52,6 +53,34 @@ def test_a_vendors_list_is_converted_or_explained_row_by_row_and_nothing_is_gues
     ]  # fmt: skip
     assert points["U_L1-N_hr_102"].description == "'=cmd() (0=No,1=Sí)"
     assert pasarela(*command).returncode == 2  # it overwrites nothing
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "expected"),
+    [
+        ("Register,Type,Bit", "40001,bool,3", "hr:0.3"),
+        ("Register,Type,Registers", "40101,STRING[20],10", "hr:100-109"),
+        ("Register,Type,Registers", "40101,STRING[20],7", "does not take 7 registers"),
+        ("Register,Type,Offset", "40011,int16,10", "looks like its address"),
+        ("Register,Type,Order", "40001,floatsw,ABCD", "says CDAB, not ABCD"),
+        ("Register,Type", "40001.1,bool", "dropped a 0"),
+        ("Register,Type", "40001.11,bool", "hr:0.11"),
+        ("Register,Type,Gain", "40001,single,1e-320", "too small"),
+    ],
+)
+def test_a_row_that_could_be_misread_is_read_right_or_explained(header, row, expected):
+    table = VendorTable("Sheet1", header.split(","), [(2, row.split(","))], [])
+    answers = Answers("d", Settings(**MODBUS), "modicon", factor="divides")
+    points, skipped = Converter(table, propose(table.header), answers).convert()
+    assert points[0]["address"] == expected if points else expected in skipped[0].reason
+
+
+def test_tables_with_different_headers_are_taken_one_at_a_time(tmp_path):
+    text = "Tag;Register;Type\npump;00001;bool\n\nTag;Unit;Register;Type\nvolts;V;30001;U16\n"
+    (vendor := tmp_path / "vendor.csv").write_text(text)
+    with pytest.raises(Unusable, match="rows 1, 4"):
+        find_table(vendor, None, None)
+    assert [[n for n, _ in find_table(vendor, None, at).rows] for at in (1, 4)] == [[2], [5]]
 
 
 CELL = st.sampled_from(
