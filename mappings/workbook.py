@@ -35,7 +35,10 @@ def read(data: bytes) -> dict[str, list[list[str]]]:
     book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
     for name in book.sheet_names:
         sheet = book.get_sheet_by_name(name)
-        rows = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+        rows = [
+            [cell.strip() if type(cell) is str else _text(cell) for cell in row]
+            for row in sheet.to_python(skip_empty_area=False)
+        ]
         for merge in merges.get(name) or sheet.merged_cell_ranges or ():
             _spread(rows, merge)
         sheets[name] = rows
@@ -88,8 +91,6 @@ def _spread(rows: list[list[str]], merge: Merge) -> None:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, str):
-        return value.strip()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return str(value).strip()

@@ -1,5 +1,6 @@
 """A Modbus device's settings and addresses."""
 
+import functools
 import itertools
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -124,18 +125,23 @@ class Settings(Device, frozen=True, kw_only=True):
             yield "timeout_ms", Unusable("It is not under lost_after_ms.", "Lower it.")
 
     def locate(self, text: str, point_type: str, command: bool) -> Location:
-        found = spans(text, point_type, self.addressing == "modicon")
-        for span in found:
-            if command and span.table not in ("hr", "coil"):
-                raise Unusable(f'"{text}" is read-only.', 'Order a "coil:" or an "hr:".')
-        _vet_type(text, found, point_type, command)
-        cells: dict[Hashable, int] = {}
-        mask = _WORD if point_type in ("int16", "uint16") else WHOLE
-        for span in found:
-            for index in range(span.start, span.end):
-                key = (span.table, index)
-                cells[key] = cells.get(key, 0) | (mask if span.bit is None else 1 << span.bit)
-        return Location("+".join(_written(span, point_type) for span in found), cells)
+        return _locate(text, point_type, command, self.addressing == "modicon")
+
+
+@functools.lru_cache(2**14)  # devices of one model have the same addresses
+def _locate(text: str, point_type: str, command: bool, modicon: bool) -> Location:
+    found = spans(text, point_type, modicon)
+    for span in found:
+        if command and span.table not in ("hr", "coil"):
+            raise Unusable(f'"{text}" is read-only.', 'Order a "coil:" or an "hr:".')
+    _vet_type(text, found, point_type, command)
+    cells: dict[Hashable, int] = {}
+    mask = _WORD if point_type in ("int16", "uint16") else WHOLE
+    for span in found:
+        for index in range(span.start, span.end):
+            key = (span.table, index)
+            cells[key] = cells.get(key, 0) | (mask if span.bit is None else 1 << span.bit)
+    return Location("+".join(_written(span, point_type) for span in found), cells)
 
 
 def spans(text: str, point_type: str, modicon: bool = False) -> list[Span]:
