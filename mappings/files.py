@@ -20,7 +20,7 @@ from mappings.problems import Unusable
 MAX_FILE_MB = 64
 MAX_UNPACKED_MB = 256
 WORKBOOK_S = 60
-WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # each with its number, from 1
 

@@ -25,6 +25,8 @@ _UNCALCULATED = re.compile(rb"<c ([^>]*?)(?: t=\"\w+\")?><f[^>]*>[^<]*</f>(?:<v 
 
 
 def read(data: bytes) -> dict[str, list[list[str]]]:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return dict(_xls(data))
     merges: dict[str, list[Merge]] = {}
     if data.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -45,9 +47,26 @@ def read(data: bytes) -> dict[str, list[list[str]]]:
     return sheets
 
 
+def _xls(data: bytes) -> Iterator[tuple[str, list[list[str]]]]:
+    """By a library that tells an error from an empty cell."""
+    import xlrd
+
+    def text(cell: xlrd.sheet.Cell) -> str:
+        return "#ERROR" if cell.ctype == xlrd.XL_CELL_ERROR else _text(cell.value)
+
+    book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=sys.stderr)
+    for sheet in book.sheets():
+        rows = [list(map(text, row)) for row in sheet.get_rows()]
+        for top, below, left, beyond in sheet.merged_cells:
+            _spread(rows, ((top, left), (below - 1, beyond - 1)))
+        yield sheet.name, rows
+
+
 def _with_errors_as_text(parts: dict[str, bytes]) -> bytes | None:
     """The library reads #REF!, and a formula with no result, as empty: as a scale of 1, say."""
     mended = {}
+    if "content.xml" in parts:
+        mended["content.xml"] = parts["content.xml"].replace(b' office:string-value=""', b"")
     for name in (name for name in parts if name.startswith("xl/worksheets/")):
         mended[name] = parts[name].replace(b' t="e"', b' t="str"')
         if b"<f" in mended[name]:

@@ -1,5 +1,6 @@
 import io
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -32,11 +33,18 @@ def xlsx(**cells):
     return buffer.getvalue()
 
 
-def ods():
+def xls(name="merged.xls"):
+    """The same rows and merges. In error.xls, F5 holds #REF!."""
+    return Path(__file__).with_name(name).read_bytes()
+
+
+def ods(error=False):
     spans = {(1, 0): 'columns-spanned="6"', (2, 1): 'rows-spanned="3"', (2, 4): 'rows-spanned="2"'}
 
     def cell(y, x, value):
         span = f" table:number-{spans[y, x]}" if (y, x) in spans else ""
+        if error and (y, x) == (4, 5):  # as LibreOffice writes it
+            span, value = ' office:string-value=""', "#REF!"
         text = f'<table:table-cell{span} office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
         return "<table:covered-table-cell/>" if value is None else text
 
@@ -64,7 +72,9 @@ def site_of(folder, data, name="list.xlsx"):
     return folder
 
 
-@pytest.mark.parametrize(("name", "make"), [("list.xlsx", xlsx), ("list.ods", ods)])
+@pytest.mark.parametrize(
+    ("name", "make"), [("list.xlsx", xlsx), ("list.ods", ods), ("list.xls", xls)]
+)
 def test_a_merged_cell_holds_for_all_its_rows_and_a_heading_is_no_point(tmp_path, name, make):
     points = load(site_of(tmp_path, make(), name)).points
     assert {id_: (p.device, p.invert, p.scale) for id_, p in points.items()} == WANTED
@@ -74,6 +84,12 @@ def test_a_merged_cell_holds_for_all_its_rows_and_a_heading_is_no_point(tmp_path
 def test_an_error_or_a_formula_with_no_result_is_not_read_as_empty(tmp_path, value):
     (problem,) = check(site_of(tmp_path, xlsx(F5=value))).problems
     assert (problem.place.sheet, problem.place.row, problem.place.column) == ("Sheet", 5, "Escala")
+
+
+def test_nor_is_an_error_in_the_other_formats(tmp_path):
+    for name, data in (("list.xls", xls("error.xls")), ("list.ods", ods(error=True))):
+        (problem,) = check(site_of(tmp_path, data, name)).problems
+        assert (problem.place.row, problem.place.column) == (5, "Escala")
 
 
 def test_a_small_workbook_with_a_vast_sheet_and_too_long_a_list_are_refused(tmp_path, monkeypatch):
