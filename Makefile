@@ -5,14 +5,17 @@ PEER := tests/peers/opcua
 
 unexport PYTHONDONTWRITEBYTECODE  # the tests start our command hundreds of times
 
-.PHONY: demo test lint bench screenshots lock test-tools
+.PHONY: demo test test-slow lint bench screenshots lock test-tools debian-tools
 
 demo: .venv/installed
 	@command -v influxd >/dev/null || scripts/debian-packages influxdb || echo "Going on without InfluxDB."
 	@exec $(BIN)/pasarela demo
 
 test: test-tools
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal -m "not slow"
+
+test-slow: test-tools
+	$(BIN)/pytest -q -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -34,7 +37,10 @@ lock: | $(BIN)/pip
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.11 \
 		--no-header --no-annotate -o requirements.lock
 
-test-tools: .venv/installed-dev $(PEER)/node_modules/.package-lock.json
+test-tools: .venv/installed-dev debian-tools
+
+# After the others that may call apt, which takes one caller at a time.
+debian-tools: $(PEER)/node_modules/.package-lock.json | $(BIN)/pip
 	@scripts/debian-packages git openssl mosquitto influxdb mbpoll libmodbus5 chromium
 
 $(BIN)/pip:
@@ -46,9 +52,9 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml requirements.lock | $(BIN)/pip
-	$(PIP) install -c requirements.lock -e '.[dev]'
+	$(PIP) install --no-compile -c requirements.lock -e '.[dev]'
 	@touch $@ .venv/installed
 
-$(PEER)/node_modules/.package-lock.json: $(PEER)/package-lock.json
+$(PEER)/node_modules/.package-lock.json: $(PEER)/package-lock.json | $(BIN)/pip
 	@command -v npm >/dev/null || scripts/debian-packages nodejs npm
 	cd $(PEER) && npm ci --silent --no-audit --no-fund --ignore-scripts

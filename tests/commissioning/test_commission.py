@@ -70,7 +70,7 @@ def test_each_planted_fault_is_named_with_its_likely_cause(tmp_path):
     assert load(site).digest() in sheet["A4"].value
 
 
-@pytest.mark.parametrize("name", ["example", "ring"])
+@pytest.mark.parametrize("name", ["example", pytest.param("ring", marks=pytest.mark.slow)])
 def test_a_sound_site_has_no_false_finding_and_its_interlocks_hold(name, tmp_path):
     code, results = commission(SITES / name, tmp_path, "--patience", 30)
     assert (code, {it["verdict"] for it in results if it["side"] == "input"}) == (0, {"pass"})

@@ -56,7 +56,7 @@ def test_a_feeder_that_cannot_be_ordered_exits_1_and_is_named(tmp_path):
 
 
 @pytest.mark.timeout(400)
-@pytest.mark.parametrize("site", ["linea1", SITES / "ring"])
+@pytest.mark.parametrize("site", [pytest.param("linea1", marks=pytest.mark.slow), SITES / "ring"])
 def test_the_other_sites_are_sound(tmp_path, site):
     result = pasarela("verify", site, "--effort", "0.1", cwd=tmp_path)
     assert result.returncode == 0, result.stdout
