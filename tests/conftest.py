@@ -29,3 +29,8 @@ def mosquitto(tmp_path):
 def influxd(tmp_path):
     with Influxd(tmp_path) as server:
         yield server
+
+
+def pytest_collection_modifyitems(items):
+    """The longest begin first, so that no worker is left with one when the others have ended."""
+    items.sort(key=lambda item: "installed_outside_the_checkout" not in item.name)
