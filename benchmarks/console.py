@@ -83,7 +83,7 @@ def safety_events(line, page, screens):
     found = []
     for station in list(line.site.stations)[:RUNS]:
         stop = next(id_ for id_, it in line.site.stops.items() if it.station == station)
-        zone = line.site.sections[line.site.sections_at(line.site.stations[station].pk)[0]].zone
+        zone = line.site.station_zone(station)
         found.append(event(line, page, screens, ("press", stop), f"{zone}.cut"))
         line.inject("release", stop)
         line.bus.wait(f"points/{line.site.stops[stop].point}", value=False)

@@ -174,6 +174,10 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
         main = [id_ for id_, section in self.sections.items() if section.track == "main"]
         return sorted(main, key=lambda id_: self.sections[id_].pk)
 
+    def station_zone(self, station: str) -> str | None:
+        """The zone of the section that it stands in. A protection stretch has none."""
+        return self.sections[self.sections_at(self.stations[station].pk)[0]].zone
+
     def sections_at(self, pk: float) -> list[str]:
         """The main-line sections that hold a PK. A limit belongs to the one that starts there."""
         spans = {id_: self.sections[id_].pk for id_ in self.main_line()}

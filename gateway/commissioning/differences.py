@@ -77,10 +77,6 @@ def _named(thing: object) -> Iterator[tuple[str, str]]:
             yield from ((key, it) for it in values if isinstance(it, str))
 
 
-def _zone(site: Site, station: str) -> str | None:
-    return site.sections[site.sections_at(site.stations[station].pk)[0]].zone
-
-
 def _to_retest(old: Site, site: Site, found: Differences) -> Iterator[tuple[str, str]]:
     for change in (*found.points, *found.layout):
         keys = change.keys.keys() - _HARMLESS
@@ -99,8 +95,9 @@ def _to_retest(old: Site, site: Site, found: Differences) -> Iterator[tuple[str,
             )
             yield from ((id_, why) for _, id_ in _named(thing))
     for id_, station in site.stations.items():
-        if station.cufs_lamps and id_ in old.stations and _zone(old, id_) != _zone(site, id_):
-            yield from ((lamp, f"the zone of {id_}") for lamp in station.cufs_lamps)
+        lamps = station.cufs_lamps if id_ in old.stations else ()
+        if lamps and old.station_zone(id_) != site.station_zone(id_):
+            yield from ((lamp, f"the zone of {id_}") for lamp in lamps)
     for change in found.cause_and_effect:
         if change.what != "removed":
             why = f"the effects of {change.id}"

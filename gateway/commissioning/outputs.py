@@ -37,7 +37,7 @@ class Outputs:
             self._ways |= dict.fromkeys(
                 station.dbo_lamps, _Way("station.release", "station.hold", id_)
             )
-            if zone := site.sections[site.sections_at(station.pk)[0]].zone:
+            if zone := site.station_zone(id_):
                 self._ways |= dict.fromkeys(station.cufs_lamps, cufs[zone])
 
     def test(self, point: Point) -> tuple[Finding, Pairs]:

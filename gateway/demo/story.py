@@ -31,7 +31,7 @@ async def play(site: Site, console: Console) -> list[str]:
         stop = ruptors[len(ruptors) // 2]
         station_id = site.stops[stop].station
         station = site.stations[station_id]
-        zone = site.sections[site.sections_at(station.pk)[0]].zone or ""
+        zone = site.station_zone(station_id) or ""
         sections = [id_ for id_, section in site.sections.items() if section.zone == zone]
         await _until(
             lambda: all(bus.section(s).state != "unknown" for s in sections), "the sections"
