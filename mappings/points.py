@@ -59,6 +59,7 @@ class Point(msgspec.Struct, frozen=True, gc=False):
         ts: int | None = None,
         quality: Quality = "good",
         flags: tuple[str, ...] = (),
+        unseen_ms: float | None = None,
     ) -> Sample:
         """What the device said, as a sample. Anything that this point cannot hold is `bad`."""
         value: Value | None = None
@@ -68,7 +69,7 @@ class Point(msgspec.Struct, frozen=True, gc=False):
             elif (value := self.from_raw(raw)) is None:
                 quality, flags = "bad", (*flags, "wrong_type")
         when = received if ts is None else ts
-        return Sample(self.id, value, quality, when, received, flags, ts is not None)
+        return Sample(self.id, value, quality, when, received, flags, ts is not None, unseen_ms)
 
     def missing(self, quality: Quality, received: int, *flags: str) -> Sample:
         return Sample(self.id, None, quality, received, received, flags)

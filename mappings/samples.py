@@ -23,6 +23,9 @@ class Sample(msgspec.Struct, frozen=True, gc=False):
     received: int
     flags: tuple[str, ...] = ()
     tagged: bool = False  # `ts` is by the device's clock
+    # How long before its receipt it may have changed, where we were not looking: since the poll
+    # before, or an outage. Infinite for a first look; None when the device told us unasked.
+    unseen_ms: float | None = None
 
 
 def now_ms() -> int:

@@ -48,6 +48,8 @@ class Found(msgspec.Struct, frozen=True):
     views: dict[str, Value | None] = {}  # the same bytes, by type and order
 
 
+# Called just before the frame that operates goes to the socket. If it raises, that frame stays.
+Leaving: TypeAlias = Callable[[], None]
 Trace: TypeAlias = Callable[[str, bytes, str], None]  # a frame's way, its bytes, and its meaning
 Surveyor: TypeAlias = Callable[
     [Any, Context, Sequence[Point], str | None, Trace], Coroutine[Any, Any, list[Found]]
@@ -82,7 +84,7 @@ class Driver(ABC):
         """Connect, read everything, and follow changes until the connection fails."""
 
     @abstractmethod
-    async def write(self, point: Point, raw: Raw) -> None:
+    async def write(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         """Send one order, once, and wait for the device to take it. Raises `OrderError`."""
 
 

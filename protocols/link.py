@@ -2,14 +2,17 @@
 
 import asyncio
 import logging
+import math
 import os
 import time
 from collections.abc import Sequence
 from typing import Protocol
 
+import msgspec
+
 from mappings.points import Point
 from mappings.samples import Sample, Value, now_ms
-from protocols.interface import Driver, NotDelivered, OrderError, Refused
+from protocols.interface import Driver, Leaving, NotDelivered, OrderError, Refused
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +48,9 @@ class Link:
         # What the last session read and this one has not yet, and when that stops being recent.
         self._carried: dict[str, Point] = {}
         self._carried_until = 0.0
+        # What this session has not read yet, and when the device last spoke in one that had.
+        self._unread = {point.id: -math.inf for point in points}
+        self._heard_at = -math.inf
 
     @property
     def connected(self) -> bool:
@@ -55,10 +61,10 @@ class Link:
             tasks.create_task(self._reconnect())
             tasks.create_task(self._watch())
 
-    async def write(self, point: Point, value: Value) -> None:
+    async def write(self, point: Point, value: Value, leaving: Leaving = lambda: None) -> None:
         """Order a point, now or not at all. Raises `OrderError`."""
         try:
-            await self._driver.write(point, point.to_order(value))
+            await self._driver.write(point, point.to_order(value), leaving)
         except ValueError as error:
             raise Refused(str(error)) from None
         except OrderError:
@@ -66,7 +72,9 @@ class Link:
         except Exception as error:  # one device's library must not end the gateway
             raise NotDelivered(describe(error)) from None
 
-    async def write_once(self, point: Point, value: Value, within_s: float) -> None:
+    async def write_once(
+        self, point: Point, value: Value, within_s: float, leaving: Leaving = lambda: None
+    ) -> None:
         """For an order that must never arrive late: only a device that answers now gets it."""
         if (
             not self._session
@@ -76,13 +84,13 @@ class Link:
             raise NotDelivered("the device is not answering")
         try:
             async with asyncio.timeout(within_s):
-                await self.write(point, value)
+                await self.write(point, value, leaving)
         except TimeoutError:
             self._given_up.set()  # a new connection, so that no queue of the old one can hold it
             raise NotDelivered("the device did not confirm the order") from None
 
     def contact(self) -> None:
-        self._last_contact = time.monotonic()
+        self._last_contact = self._heard_at = time.monotonic()
 
     def samples(self, batch: Sequence[Sample]) -> None:
         if self._session and batch:
@@ -90,7 +98,14 @@ class Link:
             if self._carried:
                 for sample in batch:
                     self._carried.pop(sample.point, None)
+            if self._unread:
+                batch = [*map(self._after_outage, batch)]
             self._listener.on_samples(batch)
+
+    def _after_outage(self, sample: Sample) -> Sample:
+        if (since := self._unread.pop(sample.point, None)) is None:
+            return sample
+        return msgspec.structs.replace(sample, unseen_ms=1000 * (time.monotonic() - since))
 
     def all_read(self) -> None:
         if self._session:
@@ -122,7 +137,9 @@ class Link:
     async def _attempt(self) -> str:
         self._all_read = False
         if not self._connected:
-            self.contact()  # each attempt has the whole time to get an answer
+            self._last_contact = (
+                time.monotonic()
+            )  # each attempt has the whole time to get an answer
         # A task of its own, so that nothing that a library raises or cancels can end the link.
         self._session = session = asyncio.create_task(self._driver.session(self))
         self._given_up.clear()
@@ -135,6 +152,7 @@ class Link:
                 session.cancel()
                 await asyncio.wait([session], timeout=1)
             error = None if session.cancelled() else session.exception()
+        self._unread = {point.id: self._heard_at for point in self._points} | self._unread
         log.debug("%s: session ended", self.device, exc_info=error)
         return describe(error or ConnectionError())
 

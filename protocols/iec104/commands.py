@@ -11,7 +11,7 @@ from mappings.samples import now_ms
 from protocols.iec104 import codec
 from protocols.iec104.device import Settings
 from protocols.iec104.times import to_tag
-from protocols.interface import NotDelivered, Refused
+from protocols.interface import Leaving, NotDelivered, Refused
 
 CONFIRMATION_S = 3.0
 SELECTION_PATIENCE_S = 0.25  # how long one point's selection may keep another's waiting
@@ -25,9 +25,10 @@ class Commands:
         self._waiting: list[tuple[iec104.CommandMsg, asyncio.Future[None]]] = []
         self._selecting = asyncio.Lock()  # many devices allow one selection at a time
 
-    async def send(self, point: Point, raw: Raw) -> None:
+    async def send(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         execute = codec.command(point, raw, select=False)
         if not self._device.selects(point) or not hasattr(execute, "select"):
+            leaving()
             await self._exchange(point, execute)
             return
         async with contextlib.AsyncExitStack() as stack:
@@ -35,6 +36,7 @@ class Commands:
                 async with asyncio.timeout(SELECTION_PATIENCE_S):
                     await stack.enter_async_context(self._selecting)
             await self._exchange(point, execute._replace(select=True))
+            leaving()
             await self._exchange(point, execute)
 
     def on_answer(self, answer: iec104.CommandMsg) -> None:

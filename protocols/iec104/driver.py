@@ -19,7 +19,7 @@ from protocols.iec104.commands import Commands
 from protocols.iec104.connection import Connection, connect
 from protocols.iec104.device import Settings
 from protocols.iec104.times import to_tag
-from protocols.interface import Context, Driver, NotDelivered, Report
+from protocols.interface import Context, Driver, Leaving, NotDelivered, Report
 
 log = logging.getLogger(__name__)
 
@@ -71,10 +71,10 @@ class Client(Driver):
             session.commands.close()
             connection.close()
 
-    async def write(self, point: Point, raw: Raw) -> None:
+    async def write(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         if not self._session:
             raise NotDelivered("the link is down")
-        await self._session.commands.send(point, raw)
+        await self._session.commands.send(point, raw, leaving)
 
 
 class _Session:

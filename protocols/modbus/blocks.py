@@ -1,6 +1,7 @@
 """Merges a device's points into as few reads as it will take."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -32,13 +33,14 @@ class Block:
         self.reported = self.being_read = False
         self.silent = False  # its last read got no answer
         self.answered_at = math.nan  # monotonic; set by whoever reads it
+        self.seen_at = -math.inf  # when its last good read was asked for
         self.rest_until = 0.0
         self.reply: bytes | None = None  # the last good one
 
     def changes(self, reply: bytes, received: int) -> list[Sample]:
         old, data = self.reply and self.reply[2:], reply[2:]
         self.reply, self.reported = reply, True
-        found = []
+        found, unseen_ms = [], 1000 * (time.monotonic() - self.seen_at)
         for table, start, end, point, parts in self.items:
             low = (start - self.start) // 8 if table in BIT_TABLES else 2 * (start - self.start)
             high = codec.data_size(table, end - self.start)
@@ -46,7 +48,7 @@ class Block:
                 if (raw := codec.decode(point, parts, data, self.start)) is None:
                     found.append(point.missing("bad", received, "no_reading"))
                 else:
-                    found.append(point.sample(raw, received))
+                    found.append(point.sample(raw, received, unseen_ms=unseen_ms))
         return found
 
     def unreadable(self, quality: Quality, received: int, flag: str) -> list[Sample]:

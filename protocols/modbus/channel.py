@@ -11,6 +11,7 @@ from pymodbus.pdu import DecodePDU
 from pymodbus.transport.serialtransport import create_serial_connection
 
 from protocols import sockets
+from protocols.interface import Leaving
 from protocols.modbus import codec
 from protocols.modbus.device import Settings
 
@@ -86,7 +87,12 @@ class Channel:
         self._next_look = math.inf
 
     async def ask(
-        self, device: Settings, pdu: bytes, order: bool = False, aside: bool = False
+        self,
+        device: Settings,
+        pdu: bytes,
+        order: bool = False,
+        aside: bool = False,
+        leaving: Leaving | None = None,
     ) -> bytes:
         """Send a request once, and return its reply. Raises OSError, TimeoutError included.
 
@@ -100,6 +106,8 @@ class Channel:
             connection = self._connection or await self._open()
             if (pause := self._quiet_until - time.monotonic()) > 0:
                 await asyncio.sleep(pause)
+            if leaving:
+                leaving()
             sent_at = time.monotonic()
             request = self._send(connection, device.unit, pdu, sent_at + device.timeout_ms / 1000)
             try:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from mappings.points import Point, Raw
 from mappings.samples import CLOSED, POSITIONS, Sample, now_ms
-from protocols.interface import Context, Driver, NotDelivered, Refused, Report
+from protocols.interface import Context, Driver, Leaving, NotDelivered, Refused, Report
 from protocols.modbus import codec
 from protocols.modbus.blocks import Block, plan
 from protocols.modbus.channel import Channel
@@ -116,6 +116,7 @@ class Client(Driver):
 
     async def _read(self, block: Block, report: Report) -> list[Block] | None:
         """Read a block. Returns the blocks to read in its place, if the device refuses it whole."""
+        asked_at = time.monotonic()
         reply = await self._ask(block.request, report, self._is_aside(block))
         block.silent = reply is None
         if block.silent:
@@ -132,9 +133,10 @@ class Client(Driver):
         if not reply[0] & codec.EXCEPTION:
             if reply != block.reply:
                 report.samples(await self._whole(block, reply, report))
+            block.seen_at = asked_at
         elif reply[1] in _SPLIT_ON and (halves := block.split()):
             for half in halves:
-                half.answered_at = now
+                half.answered_at, half.seen_at = now, block.seen_at
             return halves
         else:
             report.samples(block.unreadable("bad", now_ms(), f"exception_{reply[1]}"))
@@ -190,7 +192,7 @@ class Client(Driver):
         report.contact()
         return reply
 
-    async def write(self, point: Point, raw: Raw) -> None:
+    async def write(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         if not self._channel.users:
             raise NotDelivered("the link is down")
         target, *closing = spans(str(point.command), point.type)
@@ -198,35 +200,43 @@ class Client(Driver):
         if closing:
             # The other coil first, in case a pulse was cut short and left it on.
             pulsed, other = (closing[0], target) if close else (target, closing[0])
-            await self._pulse(point, pulsed, other)
+            await self._pulse(point, pulsed, other, leaving)
         elif target.is_contact:
-            await self._write_bit(point, target, close if point.type == "position" else bool(raw))
+            await self._write_bit(
+                point, target, close if point.type == "position" else bool(raw), leaving
+            )
         else:
-            await self._write_registers(target.start, codec.encode(point, target, raw))
+            await self._write_registers(target.start, codec.encode(point, target, raw), leaving)
 
-    async def _pulse(self, point: Point, pulsed: Span, other: Span) -> None:
+    async def _pulse(self, point: Point, pulsed: Span, other: Span, leaving: Leaving) -> None:
         if not self._device.pulse_ms:  # the device ends the pulse by itself
-            await self._write_bit(point, pulsed, True)
+            await self._write_bit(point, pulsed, True, leaving)
             return
         await self._write_bit(point, other, False)
         try:
-            await self._write_bit(point, pulsed, True)
+            await self._write_bit(point, pulsed, True, leaving)
             await asyncio.sleep(self._device.pulse_ms / 1000)
         finally:  # also when a later order cancels this one
             await self._write_bit(point, pulsed, False)
 
-    async def _write_bit(self, point: Point, span: Span, on: bool) -> None:
+    async def _write_bit(
+        self, point: Point, span: Span, on: bool, leaving: Leaving | None = None
+    ) -> None:
         if span.bit is None:
             if self._device.write_multiple:
-                await self._order(struct.pack(">BHHBB", codec.WRITE_COILS, span.start, 1, 1, on))
+                await self._order(
+                    struct.pack(">BHHBB", codec.WRITE_COILS, span.start, 1, 1, on), leaving
+                )
             else:
-                await self._order(struct.pack(">BHH", codec.WRITE_COIL, span.start, 0xFF00 * on))
+                await self._order(
+                    struct.pack(">BHH", codec.WRITE_COIL, span.start, 0xFF00 * on), leaving
+                )
             return
         mask = codec.bit_mask(point, span.bit)
         if self._can_mask:
             request = struct.pack(">BHHH", codec.MASK_WRITE, span.start, mask ^ 0xFFFF, mask * on)
             try:
-                await self._order(request)
+                await self._order(request, leaving)
                 return
             except _Unsupported:
                 self._can_mask = False
@@ -235,20 +245,20 @@ class Client(Driver):
                 raise
         async with self._modifying:
             word = int.from_bytes((await self._order(codec.read_request("hr", span.start, 1)))[2:])
-            await self._write_registers(span.start, (word & ~mask | mask * on).to_bytes(2))
+            await self._write_registers(span.start, (word & ~mask | mask * on).to_bytes(2), leaving)
 
-    async def _write_registers(self, start: int, data: bytes) -> None:
+    async def _write_registers(self, start: int, data: bytes, leaving: Leaving | None) -> None:
         count, multiple = len(data) // 2, self._device.write_multiple
         if multiple or (multiple is None and count > 1):
             head = struct.pack(">BHHB", codec.WRITE_REGISTERS, start, count, len(data))
-            await self._order(head + data)
+            await self._order(head + data, leaving)
             return
         for index in range(count):
             head = struct.pack(">BH", codec.WRITE_REGISTER, start + index)
-            await self._order(head + data[2 * index : 2 * index + 2])
+            await self._order(head + data[2 * index : 2 * index + 2], None if index else leaving)
 
-    async def _order(self, request: bytes) -> bytes:
-        reply = await self._channel.ask(self._device, request, order=True)
+    async def _order(self, request: bytes, leaving: Leaving | None = None) -> bytes:
+        reply = await self._channel.ask(self._device, request, order=True, leaving=leaving)
         if not reply[0] & codec.EXCEPTION:
             return reply
         text = f"the device answered with Modbus exception {reply[1]}"

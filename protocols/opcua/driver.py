@@ -11,7 +11,7 @@ from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
 from mappings.points import Point, Raw
 from mappings.samples import now_ms
-from protocols.interface import Context, Driver, NotDelivered, Refused, Report
+from protocols.interface import Context, Driver, Leaving, NotDelivered, Refused, Report
 from protocols.opcua import codec
 from protocols.opcua.device import Settings, node
 from protocols.opcua.session import open_session
@@ -41,11 +41,11 @@ class Client(Driver):
             finally:
                 self._session = None
 
-    async def write(self, point: Point, raw: Raw) -> None:
+    async def write(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         if not self._session:
             raise NotDelivered("the link is down")
         try:
-            await self._session.write(point, raw)
+            await self._session.write(point, raw, leaving)
         except UaStatusCodeError as error:
             raise Refused(f"the server answered {ua.StatusCode(error.code).name}") from None
         except UaError as error:
@@ -197,7 +197,7 @@ class _Session:
             namespace = self._namespaces.index(namespace)
         return ua.NodeId(identifier, namespace)  # type: ignore[arg-type]
 
-    async def write(self, point: Point, raw: Raw) -> None:
+    async def write(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         if (node_id := self._node_id(str(point.command))) is None:
             raise NotDelivered("the server does not have the node's namespace")
         target = self._client.get_node(node_id)
@@ -207,4 +207,5 @@ class _Session:
             self._types[point.id] = codec.TYPES[point.type] if abstract else kind
         # The bare value: many servers refuse a write that carries a status or a time.
         value = ua.DataValue(codec.variant(point, raw, self._types[point.id]), None)
+        leaving()
         await target.write_attribute(ua.AttributeIds.Value, value)

@@ -25,7 +25,7 @@ class Client(Driver):
             report.samples([point.sample(value, 0) for point in self.points])
             report.all_read()
 
-    async def write(self, point, raw):
+    async def write(self, point, raw, leaving):
         self.values.put_nowait(raw)
 """
 
