@@ -41,7 +41,8 @@ test-tools: .venv/installed-dev debian-tools
 
 # After the others that may call apt, which takes one caller at a time.
 debian-tools: $(PEER)/node_modules/.package-lock.json | $(BIN)/pip
-	@scripts/debian-packages git openssl mosquitto influxdb mbpoll libmodbus5 chromium
+	@scripts/debian-packages git openssl mosquitto influxdb mbpoll libmodbus5 chromium \
+		etcd-server systemd
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/debian-packages python3-venv
