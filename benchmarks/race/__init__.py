@@ -1,0 +1,1 @@
+"""Pasarela beside its peers, each pair in one run. `python -m benchmarks.race --help`."""
