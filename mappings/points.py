@@ -75,15 +75,15 @@ class Point(msgspec.Struct, frozen=True, gc=False):
         return Sample(self.id, None, quality, received, received, flags)
 
     def from_raw(self, raw: object) -> Value | None:
-        if self.type == "bool":
+        if (kind := self.type) == "bool":
             return bool(raw) != self.invert if isinstance(raw, int) else None
-        if self.type == "string":
+        if kind == "string":
             return raw if isinstance(raw, str) else None
-        if isinstance(raw, bool) or not isinstance(raw, int | float):
+        if isinstance(raw, bool) or not isinstance(raw, (int, float)):
             return None
-        if self.type == "position":
+        if kind == "position":
             return POSITIONS[raw] if isinstance(raw, int) and 0 <= raw <= 3 else None
-        if self.type == "float32" and isinstance(raw, float):
+        if kind == "float32" and isinstance(raw, float):
             raw = _shortest(raw)
         if type(raw) is type(self.scale) is type(self.offset) is int:
             return raw * self.scale + self.offset

@@ -14,6 +14,11 @@ def tune(sock: Any) -> None:
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNACKNOWLEDGED_MS)
 
 
+def write_through(transport: asyncio.WriteTransport) -> None:
+    """Otherwise uvloop keeps what is written until every other callback of its turn has run."""
+    transport.set_write_buffer_limits(0)
+
+
 async def connect(host: str, port: int) -> socket.socket:
     loop = asyncio.get_running_loop()
     failure: OSError = ConnectionError(f"{host} has no address")

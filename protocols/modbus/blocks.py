@@ -1,6 +1,7 @@
 """Merges a device's points into as few reads as it will take."""
 
 import math
+import struct
 import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,6 +20,7 @@ class Item(NamedTuple):
     end: int
     point: Point
     spans: list[Span]
+    plain: struct.Struct | None
 
 
 class Block:
@@ -36,20 +38,37 @@ class Block:
         self.seen_at = -math.inf  # when its last good read was asked for
         self.rest_until = 0.0
         self.reply: bytes | None = None  # the last good one
+        self._data = 0  # its data, as one number
+        self._cell_bits = 1 if self.table in BIT_TABLES else 16
+        self._in_cell: list[tuple[int, ...]] = [()] * (self.end - self.start + 7)  # and padding
+        for index, item in enumerate(items):
+            for cell in range(item.start - self.start, item.end - self.start):
+                self._in_cell[cell] += (index,)
 
     def changes(self, reply: bytes, received: int) -> list[Sample]:
-        old, data = self.reply and self.reply[2:], reply[2:]
+        data, found = reply[2:], []
+        old, self._data = self._data, int.from_bytes(data, "little")
+        touched = self._touched(old ^ self._data) if self.reply else range(len(self.items))
         self.reply, self.reported = reply, True
-        found, unseen_ms = [], 1000 * (time.monotonic() - self.seen_at)
-        for table, start, end, point, parts in self.items:
-            low = (start - self.start) // 8 if table in BIT_TABLES else 2 * (start - self.start)
-            high = codec.data_size(table, end - self.start)
-            if old is None or old[low:high] != data[low:high]:
-                if (raw := codec.decode(point, parts, data, self.start)) is None:
-                    found.append(point.missing("bad", received, "no_reading"))
-                else:
-                    found.append(point.sample(raw, received, unseen_ms=unseen_ms))
+        unseen_ms = 1000 * (time.monotonic() - self.seen_at)
+        for index in touched:
+            _, start, _, point, parts, plain = self.items[index]
+            if plain:
+                raw = plain.unpack_from(data, 2 * (start - self.start))[0]
+            elif (raw := codec.decode(point, parts, data, self.start)) is None:
+                found.append(point.missing("bad", received, "no_reading"))
+                continue
+            found.append(point.sample(raw, received, None, "good", (), unseen_ms))
         return found
+
+    def _touched(self, difference: int) -> list[int]:
+        """The items that hold a changed register or contact, found with no look at the rest."""
+        found: set[int] = set()
+        while difference:
+            cell = (difference.bit_length() - 1) // self._cell_bits
+            found.update(self._in_cell[cell])
+            difference &= (1 << cell * self._cell_bits) - 1
+        return sorted(found)
 
     def unreadable(self, quality: Quality, received: int, flag: str) -> list[Sample]:
         self.reply, self.reported = None, True
@@ -75,7 +94,8 @@ def plan(device: Settings, points: Sequence[Point]) -> list[Block]:
     for point in points:
         parts = spans(str(point.address), point.type)
         start, end = min(part.start for part in parts), max(part.end for part in parts)
-        items.append(Item(parts[0].table, start, end, point, parts))
+        plain = codec.plain_format(point, parts[0])
+        items.append(Item(parts[0].table, start, end, point, parts, plain))
     blocks = [Block(run) for run in _runs(device, sorted(items, key=lambda item: item[:3]))]
     return sorted(blocks, key=lambda block: not block.safety)
 

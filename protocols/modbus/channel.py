@@ -4,23 +4,17 @@ import asyncio
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
-
-from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
-from pymodbus.transport.serialtransport import create_serial_connection
 
 from protocols import sockets
 from protocols.interface import Leaving
 from protocols.modbus import codec
 from protocols.modbus.device import Settings
+from protocols.modbus.framing import framer
 
 PATIENCE_S = 0.05  # over TCP, how long one unit's request keeps the other units waiting
 MAX_BUFFER = 1024
-
-
-def framer(rtu: bool, server: bool = False) -> FramerBase:
-    return (FramerRTU if rtu else FramerSocket)(DecodePDU(server))
 
 
 @dataclass(eq=False, slots=True)
@@ -28,9 +22,16 @@ class _Request:
     unit: int
     pdu: bytes
     tid: int
-    reply: "asyncio.Future[bytes]"
+    sent_at: float
     deadline: float
+    tell: Callable[[bytes | OSError], None]
+    outcome: bytes | OSError | None = None
     owed_until: float = 0.0
+
+    def end(self, outcome: bytes | OSError) -> None:
+        if self.outcome is None:
+            self.outcome = outcome
+            self.tell(outcome)
 
     def fits(self, reply: bytes) -> bool:
         if reply[0] & codec.EXCEPTION:
@@ -40,30 +41,24 @@ class _Request:
 
 
 class _Connection(asyncio.Protocol):
+    transport: asyncio.Transport
+
     def __init__(self, channel: "Channel") -> None:
         self._channel = channel
-        self._buffer = b""
+        self.buffer = b""
         self.heard_at = 0.0
-        self.transport: asyncio.Transport | None = None
-
-    def send(self, frame: bytes, flush: bool) -> None:
-        if not self.transport or self.transport.is_closing():
-            self._channel.drop(self)
-            raise ConnectionResetError
-        if flush:
-            self._buffer = b""
-        self.transport.write(frame)
 
     def data_received(self, data: bytes) -> None:
-        self._buffer += data
-        while self._buffer:
-            used, unit, tid, pdu = self._channel.framer.decode(self._buffer)
+        self.buffer += data
+        while self.buffer:
+            used, unit, tid, pdu = self._channel.framer.decode(self.buffer)
             if not used:
-                self._buffer = self._buffer[-MAX_BUFFER:]
+                self.buffer = self.buffer[-MAX_BUFFER:]
                 return
-            self._buffer = self._buffer[used:]
-            if pdu and self._channel.on_reply(unit, tid, pdu):
+            self.buffer = self.buffer[used:]
+            if pdu and (request := self._channel.claim(unit, tid, pdu)):
                 self.heard_at = time.monotonic()
+                request.end(pdu)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._channel.drop(self)
@@ -106,57 +101,85 @@ class Channel:
             connection = self._connection or await self._open()
             if (pause := self._quiet_until - time.monotonic()) > 0:
                 await asyncio.sleep(pause)
-            if leaving:
-                leaving()
-            sent_at = time.monotonic()
-            request = self._send(connection, device.unit, pdu, sent_at + device.timeout_ms / 1000)
+            ended: asyncio.Future[bytes | OSError] = asyncio.get_running_loop().create_future()
+
+            def tell(outcome: bytes | OSError) -> None:
+                if not ended.cancelled():
+                    ended.set_result(outcome)
+
+            request = self._send(connection, device, pdu, tell, leaving)
             try:
                 if (aside or len(self.units) > 1) and not device.rtu and not order:
-                    await asyncio.wait([request.reply], timeout=PATIENCE_S)
-                    if not request.reply.done() and (aside or self._may_be_overtaken(request)):
+                    await asyncio.wait([ended], timeout=PATIENCE_S)
+                    if not ended.done() and (aside or self._may_be_overtaken(request)):
                         holding = False
                         self._pass_turn()
-                return await request.reply
-            except TimeoutError:
-                if not device.serial and connection.heard_at < sent_at - self._doubt_s(device):
-                    self.drop(connection)  # it may be half open
-                raise
+                if isinstance(outcome := await ended, OSError):
+                    raise outcome
+                return outcome
             finally:
-                self._settle(request, device)
+                self._settle(connection, request, device)
         finally:
             if holding:
                 self._pass_turn()
 
-    def on_reply(self, unit: int, tid: int, pdu: bytes) -> bool:
-        """Give a reply to its request, if it can be no other's."""
+    @property
+    def is_plain(self) -> bool:
+        """One unit, which tags its replies and owes nothing."""
+        return self.tagged and len(self.units) == 1 and not self._owed
+
+    def ask_now(
+        self, device: Settings, pdu: bytes, tell: Callable[[bytes | OSError], None]
+    ) -> bool:
+        """`ask` with no task, on a plain channel. False, with nothing sent, if it must wait."""
+        connection = self._connection
+        if not connection or connection.transport.is_closing():
+            return False
+        if self._busy or not self.is_plain or time.monotonic() < self._quiet_until:
+            return False
+
+        def end(outcome: bytes | OSError) -> None:
+            # Not by name, which would make a cycle for the collector of every poll.
+            self._settle(connection, self._in_flight[-1], device)
+            self._pass_turn()
+            tell(outcome)
+
+        self._send(connection, device, pdu, end)
+        self._busy = True
+        return True
+
+    def claim(self, unit: int, tid: int, pdu: bytes) -> _Request | None:
+        """The request that a reply answers, if it can be no other's."""
         for request in self._in_flight:
             mine = tid == request.tid if tid else unit == request.unit
-            if mine and not request.reply.done() and request.fits(pdu):
-                rivals = [owed for owed in self._owed if owed.unit == unit and owed.fits(pdu)]
-                if tid or not rivals:
-                    # A unit answers in order, so what it owed from before will never come.
-                    self._owed = [owed for owed in self._owed if owed.unit != request.unit]
-                elif any(owed.pdu != request.pdu for owed in rivals):
+            if mine and request.outcome is None and request.fits(pdu):
+                if self._owed and not self._outranks_the_owed(request, unit, tid, pdu):
                     break
-                else:  # the same question twice: the answer holds, and one is still owed
-                    rivals[0].owed_until = time.monotonic() + self._device.late_ms / 1000
                 self.tagged = bool(tid)
-                request.reply.set_result(pdu)
-                return True
+                return request
         for owed in self._owed:
             if owed.unit == unit and owed.fits(pdu):
                 self._owed.remove(owed)
                 break
-        return False
+        return None
+
+    def _outranks_the_owed(self, request: _Request, unit: int, tid: int, pdu: bytes) -> bool:
+        rivals = [owed for owed in self._owed if owed.unit == unit and owed.fits(pdu)]
+        if tid or not rivals:
+            # A unit answers in order, so what it owed from before will never come.
+            self._owed = [owed for owed in self._owed if owed.unit != request.unit]
+        elif any(owed.pdu != request.pdu for owed in rivals):
+            return False
+        else:  # the same question twice: the answer holds, and one is still owed
+            rivals[0].owed_until = time.monotonic() + self._device.late_ms / 1000
+        return True
 
     def drop(self, connection: _Connection | None = None) -> None:
         if self._connection and connection in (None, self._connection):
             transport, self._connection = self._connection.transport, None
-            if transport:
-                transport.abort()
-            for request in self._in_flight:
-                if not request.reply.done():
-                    request.reply.set_exception(ConnectionResetError())
+            transport.abort()
+            for request in self._in_flight.copy():
+                request.end(ConnectionResetError())
 
     def _doubt_s(self, device: Settings) -> float:
         """One silent unit is no reason to drop a socket on which the others answer."""
@@ -185,16 +208,28 @@ class Channel:
             default=0,
         )
 
-    def _send(self, connection: _Connection, unit: int, pdu: bytes, deadline: float) -> _Request:
-        if connection is not self._connection:
+    def _send(
+        self,
+        connection: _Connection,
+        device: Settings,
+        pdu: bytes,
+        tell: Callable[[bytes | OSError], None],
+        leaving: Leaving | None = None,
+    ) -> _Request:
+        if connection is not self._connection or connection.transport.is_closing():
+            self.drop(connection)
             raise ConnectionResetError
-        self._tid = self.framer.next_transaction_id(self._tid)
-        request = _Request(
-            unit, pdu, self._tid, asyncio.get_running_loop().create_future(), deadline
-        )
-        connection.send(self.framer.encode(pdu, unit, self._tid), flush=self._device.rtu)
+        self._tid = tid = self.framer.next_transaction_id(self._tid)
+        frame = self.framer.encode(pdu, device.unit, tid)
+        if not tid:  # RTU: what has come so far can be no part of the reply
+            connection.buffer = b""
+        if leaving:
+            leaving()
+        now = time.monotonic()
+        connection.transport.write(frame)
+        request = _Request(device.unit, pdu, tid, now, now + device.timeout_ms / 1000, tell)
         self._in_flight.append(request)
-        self._look_by(deadline)
+        self._look_by(request.deadline)
         return request
 
     def _look_by(self, deadline: float) -> None:
@@ -208,29 +243,32 @@ class Channel:
     def _time_out(self, due: float) -> None:
         if due == self._next_look:
             self._next_look = math.inf
-        for request in self._in_flight:
+        for request in self._in_flight.copy():
             if request.deadline > due:
                 self._look_by(request.deadline)
-            elif not request.reply.done():
-                request.reply.set_exception(TimeoutError())
+            else:
+                request.end(TimeoutError())
 
-    def _settle(self, request: _Request, device: Settings) -> None:
-        now = time.monotonic()
+    def _settle(self, connection: _Connection, request: _Request, device: Settings) -> None:
         self._in_flight.remove(request)
-        answered = request.reply.done() and not (
-            request.reply.cancelled() or request.reply.exception()
-        )
-        # A bridge passes a late RTU reply to whichever connection is open by then.
-        if not answered and (self._connection or device.rtu):
-            request.owed_until = now + device.late_ms / 1000
-            self._owed.append(request)
-        silence = max(0.00175, 38.5 / device.baud) if device.serial else 0  # 3.5 characters
-        self._quiet_until = now + max(device.pause_ms / 1000, silence)
+        if not isinstance(request.outcome, bytes):
+            unheard = connection.heard_at < request.sent_at - self._doubt_s(device)
+            if isinstance(request.outcome, TimeoutError) and unheard and not device.serial:
+                self.drop(connection)  # it may be half open
+            # A bridge passes a late RTU reply to whichever connection is open by then.
+            if self._connection or device.rtu:
+                request.owed_until = time.monotonic() + device.late_ms / 1000
+                self._owed.append(request)
+        if device.serial or device.pause_ms:
+            silence = max(0.00175, 38.5 / device.baud) if device.serial else 0  # 3.5 characters
+            self._quiet_until = time.monotonic() + max(device.pause_ms / 1000, silence)
 
     async def _open(self) -> _Connection:
         loop, device = asyncio.get_running_loop(), self._device
         connection = _Connection(self)
         if device.serial:
+            from pymodbus.transport.serialtransport import create_serial_connection
+
             transport, _ = await create_serial_connection(
                 loop, lambda: connection, device.serial,
                 device.baud, 8, device.parity, device.stop_bits, 0,
@@ -238,6 +276,7 @@ class Channel:
         else:
             sock = await sockets.connect(str(device.host), device.port)
             transport, _ = await loop.create_connection(lambda: connection, sock=sock)
+            sockets.write_through(transport)
         connection.transport = transport
         self._connection = connection
         self._quiet_until = time.monotonic() + device.connect_pause_ms / 1000

@@ -1,5 +1,6 @@
 """Between registers and values, in every type and byte order: one codec for reads and writes."""
 
+import functools
 import struct
 from collections.abc import Sequence
 
@@ -72,6 +73,12 @@ def decode(point: Point, spans: Sequence[Span], data: bytes, start: int) -> Raw 
     return value
 
 
+def plain_format(point: Point, span: Span) -> struct.Struct | None:
+    """What unpacks a point, if `decode` would do no more than that."""
+    plain = not span.is_contact and point.order == "ABCD" and not point.options.get("missing")
+    return _FORMATS.get(point.type) if plain else None
+
+
 def _contact(point: Point, span: Span, data: bytes, start: int) -> bool:
     index = span.start - start
     if span.bit is None:
@@ -87,6 +94,7 @@ def read_request(table: str, start: int, count: int) -> bytes:
     return struct.pack(">BHH", READ[table], start, count)
 
 
+@functools.lru_cache(2**12)
 def reply_shape(request: bytes) -> tuple[bytes, int]:
     """How a good reply to this request begins, and its length."""
     if request[0] <= READ["ir"]:

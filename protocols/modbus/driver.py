@@ -4,7 +4,7 @@ import asyncio
 import struct
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mappings.points import Point, Raw
 from mappings.samples import CLOSED, POSITIONS, Sample, now_ms
@@ -14,6 +14,7 @@ from protocols.modbus.blocks import Block, plan
 from protocols.modbus.channel import Channel
 from protocols.modbus.device import Settings, Span, spans
 from protocols.modbus.metronome import Metronome
+from protocols.modbus.routine import Routine
 
 KEEP_ALIVE_S = 1.0
 REFUSED_REST_S = 2.0  # before asking again for an address that the device refused
@@ -30,6 +31,7 @@ class Client(Driver):
         self._channel.units.add(device.unit)
         self._metronome: Metronome = context.shared.setdefault(Metronome, Metronome())
         self._phase = self._metronome.join()
+        self._due = 0.0  # the last beat that it has asked for
         self._blocks = plan(device, points)
         self._wholes = {p.id: context.wholes[p.id] for p in points if p.id in context.wholes}
         self._silences = 0  # requests in a row with no answer
@@ -46,7 +48,7 @@ class Client(Driver):
         self._blocks = [Block(block.items) for block in self._blocks]
         for block in self._blocks:
             block.answered_at = time.monotonic()
-        self._heard = False
+        self._heard, self._due = False, 0.0
         self._channel.users += 1
         try:
             async with asyncio.TaskGroup() as tasks:
@@ -67,11 +69,35 @@ class Client(Driver):
             if not complete and self._heard and all(block.reported for block in self._blocks):
                 complete = True
                 report.all_read()
-            due = self._metronome.next_beat(self._device.poll_ms / 1000, self._phase)
+            if complete and self._is_routine():
+                routine = Routine(self._device, self._channel, self._blocks, report, self._at_beat)
+                if unanswered := await routine.run():
+                    unanswered.silent = True
+                    self._fell_silent.set()
+                continue
+            due = self._next_beat()
             while due - time.monotonic() > 1.2 * self._keep_alive_s:
                 await asyncio.sleep(self._keep_alive_s)
                 await self._keep_alive(report)
             await self._metronome.wait(due)
+
+    def _is_routine(self) -> bool:
+        """Whether a poll is only to read each block in turn, and report what has changed."""
+        device, blocks = self._device, self._blocks
+        return (
+            self._channel.is_plain
+            and not (self._wholes or device.pause_ms)
+            and device.poll_ms / 1000 <= self._keep_alive_s
+            and bool(blocks)
+            and all(block.reply and not (block.silent or block.being_read) for block in blocks)
+        )
+
+    def _next_beat(self) -> float:
+        self._due = self._metronome.next_beat(self._device.poll_ms / 1000, self._phase, self._due)
+        return self._due
+
+    def _at_beat(self, call: Callable[[], None]) -> None:
+        self._metronome.call_at(self._next_beat(), call)
 
     async def _poll_the_silent(self, report: Report) -> None:
         """Apart from the rest, so that their timeouts do not leave the stops unread."""

@@ -8,8 +8,9 @@ from mappings.points import Point, Raw
 from mappings.samples import CLOSED, OPEN, POSITIONS
 from protocols.interface import Server
 from protocols.modbus import codec
-from protocols.modbus.channel import MAX_BUFFER, framer
+from protocols.modbus.channel import MAX_BUFFER
 from protocols.modbus.device import BIT_TABLES, Settings, Span, spans
+from protocols.modbus.framing import framer
 
 _TABLES = {function: table for table, function in codec.READ.items()}
 
