@@ -1,5 +1,6 @@
-"""Decodes ASDUs into hat's messages. The four commonest types go round hat's slow decoder."""
+"""Between ASDUs and hat's messages. The commonest types go round hat's slow codec."""
 
+import functools
 import struct
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,8 @@ _COMMON = {
     for kinds, (fields, make) in _FORMS.items()
     for tagged, kind in enumerate(kinds)
 }
+_SWITCHING = {iec104.SingleCommand: 45, iec104.DoubleCommand: 46}
+_ORDER = struct.Struct("<BBBBH3sB")
 # IEC 101's types with a 3-byte tag, and their elements' sizes. The type before each has no tag.
 _SHORT_TAGGED = {2: 1, 4: 1, 6: 2, 8: 5, 10: 3, 12: 3, 14: 5, 16: 5}
 
@@ -49,6 +52,7 @@ def decode(asdu: bytes) -> list[iec104.Msg]:
     return messages
 
 
+@functools.lru_cache(64)  # a burst's events share their tags
 def _tag(b: bytes) -> iec104.Time:
     return iec104.Time(
         iec104.TimeSize.SEVEN, b[0] | b[1] << 8, bool(b[2] & 0x80), bool(b[2] & 0x40), b[2] & 0x3F,
@@ -67,4 +71,12 @@ def _without_short_tags(asdu: bytes) -> bytes:
 
 
 def encode(message: iec104.Msg) -> bytes:
-    return b"".join(map(bytes, _HAT.encode([message])))
+    kind = isinstance(message, iec104.CommandMsg) and _SWITCHING.get(type(message.command))
+    if not kind or message.time:
+        return b"".join(map(bytes, _HAT.encode([message])))
+    value, select, qualifier = message.command
+    cause = message.cause.value | message.is_negative_confirm << 6 | message.is_test << 7
+    return _ORDER.pack(
+        kind, 1, cause, message.originator_address, message.asdu_address,
+        message.io_address.to_bytes(3, "little"), value.value | qualifier << 2 | select << 7,
+    )  # fmt: skip

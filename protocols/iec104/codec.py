@@ -1,5 +1,6 @@
 """Between information objects and points."""
 
+import functools
 from zoneinfo import ZoneInfo
 
 from hat.drivers import iec104
@@ -16,26 +17,33 @@ _SETPOINTS = {"float32": "float", "float64": "float", "uint32": "bitstring"}
 
 
 def sample(point: Point, message: iec104.DataMsg, zone: ZoneInfo, received: int) -> Sample:
-    bits = message.data.quality
+    data, tag = message.data, message.time
+    raw, ts = _raw(point, data), from_tag(tag, zone) if tag else None
+    quality, flags = _judge(
+        data.quality,
+        message.is_test,
+        isinstance(data, iec104.StepPositionData) and data.value.transient,
+        ts is None and tag is not None,
+        raw is None and point.type == "bool" and isinstance(data, iec104.DoubleData),
+    )
+    return point.sample(raw, received, ts, quality, flags)
+
+
+@functools.lru_cache(1024, typed=True)  # two kinds of quality can be equal as tuples
+def _judge(
+    bits: object, test: bool, transient: bool, time_invalid: bool, undefined: bool
+) -> tuple[Quality, tuple[str, ...]]:
     flags = [name for name in (*_BAD, *_DOUBTFUL, "adjusted") if getattr(bits, name, False)]
-    if isinstance(message.data, iec104.BinaryCounterData) and "overflow" in flags:
+    if isinstance(bits, iec104.CounterQuality) and "overflow" in flags:
         flags[flags.index("overflow")] = "carry"  # the counter wrapped, and its value holds
-    if message.is_test:
-        flags.append("test")
-    if getattr(message.data.value, "transient", False):
-        flags.append("transient")
-    ts = from_tag(message.time, zone) if message.time else None
-    if message.time and ts is None:
-        flags.append("time_invalid")
-    raw = _raw(point, message.data)
-    if point.type == "bool" and isinstance(message.data, iec104.DoubleData) and raw is None:
-        flags.append("invalid")
+    flags += ["test"] * test + ["transient"] * transient + ["time_invalid"] * time_invalid
+    flags += ["invalid"] * undefined
     quality: Quality = "good"
     if any(flag in _BAD for flag in flags):
         quality = "bad"
     elif any(flag in _DOUBTFUL for flag in flags):
         quality = "uncertain"
-    return point.sample(raw, received, ts, quality, tuple(dict.fromkeys(flags)))
+    return quality, tuple(dict.fromkeys(flags))
 
 
 def _raw(point: Point, data: iec104.Data) -> Raw | None:
@@ -48,6 +56,8 @@ def _raw(point: Point, data: iec104.Data) -> Raw | None:
         return int(value) if point.type == "position" else None
     if point.type not in NUMBERS:
         return None
+    if isinstance(data, (iec104.FloatingData, iec104.StepPositionData)):
+        return value if isinstance(value, (int, float)) else None
     if isinstance(data, iec104.BitstringData):
         return int.from_bytes(value, "little", signed=point.type == "int32")
     if isinstance(data, iec104.NormalizedData):
@@ -57,8 +67,6 @@ def _raw(point: Point, data: iec104.Data) -> Raw | None:
     if isinstance(data, iec104.BinaryCounterData | iec104.ScaledData):
         bits = 16 if isinstance(data, iec104.ScaledData) else 32
         return int(value) % (1 << bits) if point.type == f"uint{bits}" else int(value)
-    if isinstance(data, iec104.FloatingData | iec104.StepPositionData):
-        return value if isinstance(value, int | float) else None
     return None
 
 

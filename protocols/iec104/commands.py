@@ -8,7 +8,8 @@ from hat.drivers import iec104
 
 from mappings.points import Point, Raw
 from mappings.samples import now_ms
-from protocols.iec104 import codec
+from protocols.iec104 import asdus, codec
+from protocols.iec104.connection import Connection
 from protocols.iec104.device import Settings
 from protocols.iec104.times import to_tag
 from protocols.interface import Leaving, NotDelivered, Refused
@@ -20,7 +21,7 @@ _Cause = iec104.CommandResCause
 
 
 class Commands:
-    def __init__(self, device: Settings, connection: iec104.Connection, zone: ZoneInfo) -> None:
+    def __init__(self, device: Settings, connection: Connection, zone: ZoneInfo) -> None:
         self._device, self._connection, self._zone = device, connection, zone
         self._waiting: list[tuple[iec104.CommandMsg, asyncio.Future[None]]] = []
         self._selecting = asyncio.Lock()  # many devices allow one selection at a time
@@ -28,16 +29,14 @@ class Commands:
     async def send(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         execute = codec.command(point, raw, select=False)
         if not self._device.selects(point) or not hasattr(execute, "select"):
-            leaving()
-            await self._exchange(point, execute)
+            await self._exchange(point, execute, leaving)
             return
         async with contextlib.AsyncExitStack() as stack:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(SELECTION_PATIENCE_S):
                     await stack.enter_async_context(self._selecting)
             await self._exchange(point, execute._replace(select=True))
-            leaving()
-            await self._exchange(point, execute)
+            await self._exchange(point, execute, leaving)
 
     def on_answer(self, answer: iec104.CommandMsg) -> None:
         terminated = answer.cause == _Cause.ACTIVATION_TERMINATION
@@ -58,7 +57,9 @@ class Commands:
             if not outcome.done():
                 outcome.set_exception(NotDelivered("the connection was closed"))
 
-    async def _exchange(self, point: Point, command: iec104.Command) -> None:
+    async def _exchange(
+        self, point: Point, command: iec104.Command, leaving: Leaving | None = None
+    ) -> None:
         message = iec104.CommandMsg(
             is_test=False,
             originator_address=0,
@@ -73,7 +74,7 @@ class Commands:
         self._waiting.append(entry)
         try:
             async with asyncio.timeout(CONFIRMATION_S):
-                await self._connection.send([message])
+                await self._connection.send(asdus.encode(message), leaving)
                 await entry[1]
         except TimeoutError:
             raise NotDelivered("the device did not confirm the order") from None

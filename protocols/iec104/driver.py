@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 QUIET_S = 2.0  # an interrogation with no termination is over after this long without an answer
 SPACING_S = 0.2  # at least, between interrogations
+BURST = 256  # samples that pass the logic at once, before the rest of the loop has a turn
 STATION, ALL_COUNTERS = 20, 5  # qualifiers of interrogation
 
 _ACT = iec104.CommandReqCause.ACTIVATION
@@ -98,25 +99,53 @@ class _Session:
         self._refused = False
         self._over, self._again = asyncio.Event(), asyncio.Event()
         self._told_unreadable = False
+        self._stops = {p.id for p in points.values() if p.class_ == "safety" and p.type == "bool"}
+        self._resuming: asyncio.Handle | None = None
         self._failures = 0  # interrogations in a row with no answer
 
     async def receive(self) -> None:
-        while True:
-            messages = [
-                m for asdu in await self._connection.receive_asdus() for m in self._decode(asdu)
-            ]
-            received, now = now_ms(), time.monotonic()
-            batch = []
-            for message in messages:
+        self._connection.listen(self._on_asdus)
+        try:
+            await self._connection.watch()
+        except ConnectionError:
+            while self._take_burst():  # the device may have had these acknowledged
+                pass
+            raise
+        finally:
+            self._connection.listen(lambda: None)
+            if self._resuming:
+                self._resuming.cancel()
+
+    def _on_asdus(self, resumed: bool = False) -> None:
+        if self._resuming and not resumed:
+            return
+        try:
+            more = self._take_burst()
+        except Exception as error:
+            self._connection.close(error)
+        else:
+            loop = asyncio.get_running_loop()
+            self._resuming = loop.call_soon(self._on_asdus, True) if more else None
+
+    def _take_burst(self) -> bool:
+        """Whether more may wait. A stop ends a burst, so that its orders pass what follows it."""
+        received, now = now_ms(), time.monotonic()
+        batch: list[Sample] = []
+        urgent = False
+        while not urgent and len(batch) < BURST and (asdu := self._connection.take()):
+            for message in self._decode(asdu):
                 if message.asdu_address != self._device.common_address:
                     continue
                 if not isinstance(message, iec104.DataMsg):
                     self._on_control(message)
                 elif sample := self._on_data(message, received, now):
                     batch.append(sample)
-            self._report.samples(batch)
-            if not self._unheard and not self._unanswered:
-                self._report.all_read()
+                    if sample.value is True and sample.point in self._stops:
+                        urgent |= message.cause in _EVENTS
+        self._report.samples(batch)
+        if not self._unheard and not self._unanswered:
+            self._report.all_read()
+        return urgent or len(batch) >= BURST
 
     def _decode(self, asdu: bytes) -> list[iec104.Msg]:
         try:
@@ -131,7 +160,8 @@ class _Session:
             return []
 
     def _on_data(self, message: iec104.DataMsg, received: int, now: float) -> Sample | None:
-        asked_for = getattr(message.cause, "value", 0) >= STATION
+        is_event = message.cause in _EVENTS
+        asked_for = not is_event and getattr(message.cause, "value", 0) >= STATION
         if asked_for:
             self._answered_at = now
         if not (point := self._points.get(message.io_address)):
@@ -141,10 +171,9 @@ class _Session:
         sample = codec.sample(point, message, self._zone, received)
         if asked_for:
             self._in_interrogation.add(point.address)
-        if message.cause not in _EVENTS:
+        if not is_event:
             return self._catch_up.present(sample)
-        tagged = bool(message.time) and "time_invalid" not in sample.flags
-        sample = self._catch_up.event(sample, now, tagged, point.class_ == "safety")
+        sample = self._catch_up.event(sample, now, sample.tagged, point.class_ == "safety")
         if self._catch_up.in_doubt:
             self._again.set()
         return sample
@@ -188,7 +217,7 @@ class _Session:
         self._over.clear()
         self._refused = False
         self._answered_at = asked_at = time.monotonic()
-        await self._connection.send([request])
+        await self._connection.send(asdus.encode(request))
         while (left := self._answered_at + QUIET_S - time.monotonic()) > 0:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(left):
@@ -215,5 +244,6 @@ class _Session:
         address, cause = self._device.common_address, iec104.ClockSyncReqCause.ACTIVATION
         while True:
             tag = to_tag(now_ms(), self._zone)
-            await self._connection.send([iec104.ClockSyncMsg(False, 0, address, tag, False, cause)])
+            request = iec104.ClockSyncMsg(False, 0, address, tag, False, cause)
+            await self._connection.send(asdus.encode(request))
             await asyncio.sleep(self._device.clock_sync_s)

@@ -33,20 +33,30 @@ async def survey(
     )
     heard: dict[int, iec104.DataMsg] = {}
     connection = await connect(device.host, device.port, 15, lambda: None)
+    arrived = asyncio.Event()
+    connection.listen(arrived.set)
+    watching = asyncio.create_task(connection.watch())
+    watching.add_done_callback(lambda _: arrived.set())
     try:
         for request in requests:
             trace("→", asdus.encode(request), _told(request))
-            await connection.send([request])
+            await connection.send(asdus.encode(request))
             over = False
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(QUIET_S) as quiet:
                     while not over:
-                        for asdu in await connection.receive_asdus():
-                            over |= _take(asdu, request, heard, trace)
+                        if asdu := connection.take():
+                            over = _take(asdu, request, heard, trace)
                             if len(asdu) > 2 and asdu[2] & 0x3F >= STATION:
                                 quiet.reschedule(asyncio.get_running_loop().time() + QUIET_S)
+                        elif watching.done():
+                            await watching
+                        else:
+                            arrived.clear()
+                            await arrived.wait()
     finally:
         connection.close()
+        await asyncio.gather(watching, return_exceptions=True)
     mapped, zone = {point.address: point for point in points}, ZoneInfo("UTC")
     found = []
     for ioa, message in sorted(heard.items()):

@@ -1,5 +1,6 @@
 """CP56Time2a tags. hat's own conversion assumes the host's zone, and checks no date."""
 
+import functools
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -8,21 +9,27 @@ from hat.drivers import iec104
 
 def from_tag(tag: iec104.Time, zone: ZoneInfo) -> int | None:
     """Milliseconds since 1970 UTC; None if the tag says that it is invalid, or is no date."""
-    if tag.invalid or tag.years > 99:
+    if tag.invalid or tag.years > 99 or tag.milliseconds > 59_999:
         return None
-    second, millisecond = divmod(tag.milliseconds, 1000)
+    minute = _minute(
+        zone, tag.years, tag.months, tag.day_of_month, tag.hours, tag.minutes, tag.summer_time
+    )
+    return None if minute is None else minute + int(tag.milliseconds)
+
+
+@functools.lru_cache(256)
+def _minute(
+    zone: ZoneInfo, year: int, month: int, day: int, hour: int, minute: int, summer: bool
+) -> int | None:
     try:
         # In the hour that autumn repeats, the summer bit says which of the two is meant.
-        moment = datetime(
-            2000 + tag.years, tag.months, tag.day_of_month, tag.hours, tag.minutes, second,
-            tzinfo=zone, fold=0 if tag.summer_time else 1,
-        )  # fmt: skip
+        moment = datetime(2000 + year, month, day, hour, minute, tzinfo=zone, fold=int(not summer))
     except ValueError:
         return None
     seconds = int(moment.timestamp())
-    if tag.summer_time and not moment.dst() and "UTC" not in zone.key:
+    if summer and not moment.dst() and "UTC" not in zone.key:
         seconds -= 3600  # it keeps a summer time that its zone does not, as Mexico's did until 2022
-    return 1000 * seconds + int(millisecond)
+    return 1000 * seconds
 
 
 def to_tag(ms: int, zone: ZoneInfo) -> iec104.Time:
