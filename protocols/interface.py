@@ -71,6 +71,9 @@ class Report(Protocol):
     def all_read(self) -> None:
         """Every point has had a sample in this session."""
 
+    def overran(self, polls: int) -> None:
+        """So many polls were left out, because the one before began or ended too late."""
+
 
 class Driver(ABC):
     """Speaks to one device. Reconnecting, and noticing silence, are the link's work."""

@@ -38,6 +38,7 @@ class Link:
     ) -> None:
         self.device = device
         self.settled = False  # it has been read once, or has failed
+        self.overruns = 0  # polls that could not start or finish within their period
         self._driver, self._points, self._listener = driver, points, listener
         self._lost_after_s = lost_after_s
         self._connected: bool | None = None
@@ -103,7 +104,8 @@ class Link:
             self._listener.on_samples(batch)
 
     def _after_outage(self, sample: Sample) -> Sample:
-        if (since := self._unread.pop(sample.point, None)) is None:
+        since = self._unread.pop(sample.point, None)
+        if since is None or sample.unseen_ms is not None:  # a driver that polls knows better
             return sample
         return msgspec.structs.replace(sample, unseen_ms=1000 * (time.monotonic() - since))
 
@@ -111,6 +113,9 @@ class Link:
         if self._session:
             self._heard()
             self._all_read = self.settled = True
+
+    def overran(self, polls: int) -> None:
+        self.overruns += polls
 
     def _heard(self) -> None:
         self.contact()

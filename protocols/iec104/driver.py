@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
+import msgspec
 from hat.drivers import iec104
 
 from mappings.fields import split_address
@@ -95,6 +96,7 @@ class _Session:
         self._unheard = set(points)  # in this session
         self._unanswered: set[str | int] = set()  # in this interrogation
         self._in_interrogation: set[str | int] = set()  # points that one has ever answered for
+        self._seen_at: dict[str | int, float] = {}  # when each point was last heard
         self._answered_at = 0.0
         self._refused = False
         self._over, self._again = asyncio.Event(), asyncio.Event()
@@ -171,7 +173,10 @@ class _Session:
         sample = codec.sample(point, message, self._zone, received)
         if asked_for:
             self._in_interrogation.add(point.address)
+        seen_at, self._seen_at[point.address] = self._seen_at.get(point.address), now
         if not is_event:
+            if seen_at is not None:  # some devices tell of a change only when asked, or on a cycle
+                sample = msgspec.structs.replace(sample, unseen_ms=1000 * (now - seen_at))
             return self._catch_up.present(sample)
         sample = self._catch_up.event(sample, now, sample.tagged, point.class_ == "safety")
         if self._catch_up.in_doubt:

@@ -1,6 +1,8 @@
 """Polls a Modbus device, and writes to it."""
 
 import asyncio
+import functools
+import math
 import struct
 import time
 from collections import deque
@@ -42,12 +44,16 @@ class Client(Driver):
         self._modifying = asyncio.Lock()
 
     async def session(self, report: Report) -> None:
+        read = [block for block in self._blocks if block.seen_at > -math.inf]
+        seen = {item.point.id: block.seen_at for block in read for item in block.items}
         # What was learnt by splitting holds until the device is lost: it may come back changed.
         if not report.connected:
             self._blocks = plan(self._device, self._points)
         self._blocks = [Block(block.items) for block in self._blocks]
         for block in self._blocks:
             block.answered_at = time.monotonic()
+            looks = (seen[item.point.id] for item in block.items if item.point.id in seen)
+            block.seen_at = min(looks, default=-math.inf)
         self._heard, self._due = False, 0.0
         self._channel.users += 1
         try:
@@ -70,12 +76,13 @@ class Client(Driver):
                 complete = True
                 report.all_read()
             if complete and self._is_routine():
-                routine = Routine(self._device, self._channel, self._blocks, report, self._at_beat)
+                at_beat = functools.partial(self._at_beat, report)
+                routine = Routine(self._device, self._channel, self._blocks, report, at_beat)
                 if unanswered := await routine.run():
                     unanswered.silent = True
                     self._fell_silent.set()
                 continue
-            due = self._next_beat()
+            due = self._next_beat(report)
             while due - time.monotonic() > 1.2 * self._keep_alive_s:
                 await asyncio.sleep(self._keep_alive_s)
                 await self._keep_alive(report)
@@ -92,12 +99,15 @@ class Client(Driver):
             and all(block.reply and not (block.silent or block.being_read) for block in blocks)
         )
 
-    def _next_beat(self) -> float:
-        self._due = self._metronome.next_beat(self._device.poll_ms / 1000, self._phase, self._due)
+    def _next_beat(self, report: Report) -> float:
+        period, last = self._device.poll_ms / 1000, self._due
+        self._due = self._metronome.next_beat(period, self._phase, last)
+        if last and self._due - last > 1.5 * period:
+            report.overran(round((self._due - last) / period) - 1)
         return self._due
 
-    def _at_beat(self, call: Callable[[], None]) -> None:
-        self._metronome.call_at(self._next_beat(), call)
+    def _at_beat(self, report: Report, call: Callable[[], None]) -> None:
+        self._metronome.call_at(self._next_beat(report), call)
 
     async def _poll_the_silent(self, report: Report) -> None:
         """Apart from the rest, so that their timeouts do not leave the stops unread."""

@@ -14,7 +14,7 @@ from mappings.samples import now_ms
 from protocols.interface import Context, Driver, Leaving, NotDelivered, Refused, Report
 from protocols.opcua import codec
 from protocols.opcua.device import Settings, node
-from protocols.opcua.session import open_session
+from protocols.opcua.session import LEAVING, open_session
 
 BATCH = 500
 QUEUE = 32  # changes of one node that the server keeps between two publications
@@ -207,5 +207,5 @@ class _Session:
             self._types[point.id] = codec.TYPES[point.type] if abstract else kind
         # The bare value: many servers refuse a write that carries a status or a time.
         value = ua.DataValue(codec.variant(point, raw, self._types[point.id]), None)
-        leaving()
+        LEAVING.set(leaving)
         await target.write_attribute(ua.AttributeIds.Value, value)

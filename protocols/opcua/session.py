@@ -4,7 +4,9 @@ import asyncio
 import contextlib
 import os
 from collections.abc import AsyncIterator, Callable
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 import asyncua
 from asyncua import ua
@@ -13,6 +15,7 @@ from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
 
 from protocols import sockets
+from protocols.interface import Leaving
 from protocols.opcua.device import Settings
 
 REQUEST_S = 4.0
@@ -21,6 +24,20 @@ MODES = {
     "sign": ua.MessageSecurityMode.Sign,
     "sign_and_encrypt": ua.MessageSecurityMode.SignAndEncrypt,
 }
+LEAVING: ContextVar[Leaving] = ContextVar("leaving")  # of the write that this task is making
+
+
+def _check_writes_last(protocol: Any) -> None:
+    """A request can wait in asyncua for its turn. Past this call, nothing is awaited."""
+    send = protocol._send_request
+
+    def checked(request: Any, *args: Any, **keys: Any) -> Any:
+        if isinstance(request, ua.WriteRequest):
+            LEAVING.get()()
+        return send(request, *args, **keys)
+
+    protocol._send_request = checked
+    sockets.write_through(protocol.transport)
 
 
 def pem_or_der(path: Path) -> uacrypto.CertProperties:
@@ -64,6 +81,7 @@ async def open_session(
         await client.connect()
         assert client.uaclient.protocol and client.uaclient.protocol.transport
         sockets.tune(client.uaclient.protocol.transport.get_extra_info("socket"))
+        _check_writes_last(client.uaclient.protocol)
         client.uaclient._add_state_listener(
             lambda state: on_closed() if state is not UaClientState.CONNECTED else None
         )

@@ -6,10 +6,10 @@ import subprocess
 
 import pytest
 
-from protocols.interface import Refused
+from protocols.interface import NotDelivered, Refused
 from simulator.copies import free_port
 from simulator.serving import Simulator
-from tests.support.links import HEADER, linked, running
+from tests.support.links import HEADER, fenced, linked, running
 from tests.support.servers import PEERS, Peer
 from tests.support.sites import load, write_site
 from tests.support.waiting import until
@@ -88,6 +88,8 @@ async def test_it_subscribes_writes_and_leaves(tmp_path, peer):
         peer.tell(changes=[{"name": "Late", "type": "Boolean", "value": True}])
         await field.wait("late", value=True, quality="good")
 
+        with pytest.raises(NotDelivered, match="leader"):
+            await field.links["d"].write(field.site.points["breaker"], "closed", fenced)
         for point, value in {"setpoint": 23.46, "fire": True, "breaker": "open"}.items():
             await field.write(point, value)
         await field.wait("setpoint", value=23.5)

@@ -5,12 +5,16 @@ import contextlib
 import time
 
 import protocols
-from protocols.interface import Context
+from protocols.interface import Context, NotDelivered
 from protocols.link import Link
 from tests.support.sites import load, write_site
 from tests.support.waiting import until
 
 HEADER = "id,device,address,type,order,scale,invert,command,options"
+
+
+def fenced():
+    raise NotDelivered("no longer the leader")
 
 
 class Field:
