@@ -39,6 +39,7 @@ _HEADINGS = {
     "value": ("Valor", "Value"), "quality": ("Calidad", "Quality"), "action": ("Acción", "Action"),
     "target": ("Objeto", "Target"), "status": ("Resultado", "Result"), "rule": ("Regla", "Rule"),
     "reasons": ("Motivos", "Reasons"), "subject": ("Objeto", "Subject"),
+    "stage": ("Etapa más lenta", "Slowest stage"),
     "causes": ("Causas", "Causes"), "send": ("Enviada", "Sent"), "train": ("Tren", "Train"),
     "detector": ("Detector", "Detector"), "side": ("Lado", "Side"), "tyre": ("Neumático", "Tyre"),
     "bar": ("Presión", "Pressure"), "budget": ("Límite", "Budget"), "ms": ("Duración", "Duration"),

@@ -7,6 +7,7 @@ from dashboards.fields import defaults, dress
 from dashboards.looks import RED, UNMEASURED
 from dashboards.queries import PERIOD, PRESENT, Query, source
 from dashboards.signals import Signal, state
+from mappings.budgets import limits_ms
 
 DOWN = (
     "SIN DATOS: pasarela caída o histórico atrasado",
@@ -14,25 +15,30 @@ DOWN = (
     RED,
 )
 UNFINISHED = {NEVER: ("NO SE CUMPLIÓ", "NEVER DONE", RED)}
-_NOT_SEEN = ("El diario no ve las pantallas.", "The journal does not see the screens.")
 
-# Each budget's limit in ms, its name, and what our figure spans. The site sets the limit of B1.
-BUDGETS: dict[str, tuple[int, Text, Text]] = {
-    "B1": (0, ("corte", "cut"), (
-        "De la recepción de la causa de un corte al último interruptor reportado abierto.",
-        "From the receipt of a cut's cause to its last switch being reported open.")),
-    "B2": (1000, ("regeneración", "regeneration"), (
-        "De la recepción de una entrada a que se anota la regeneración inhibida. Sin el bus.",
-        "From an input's receipt to the record of regeneration inhibited. The bus is left out.")),
-    "B3": (500, ("suceso de seguridad en pantalla", "safety event on screen"), _NOT_SEEN),
-    "B4": (1000, ("otro suceso en pantalla", "other event on screen"), _NOT_SEEN),
-    "B5": (300, ("respuesta a un mando", "command answered"), (
-        "De la admisión de un mando de dos pasos a su primera respuesta.",
-        "From the admission of a two-step command to its first reply.")),
-    "B6": (1000, ("mando al campo", "command to the field"), (
-        "De la admisión de una confirmación a que el equipo toma sus primeras órdenes.",
-        "From the admission of a confirmation to the device taking its first orders.")),
-    "B7": (500, ("pantalla nueva", "new screen"), _NOT_SEEN),
+# Each budget's name, and what our figure spans.
+BUDGETS: dict[str, tuple[Text, Text]] = {
+    "B1": (("corte", "cut"), (
+        "Del primer instante posible de su causa al último interruptor reportado abierto.",
+        "From the earliest that its cause can have been to its last switch being reported open.")),
+    "B2": (("regeneración", "regeneration"), (
+        "De una entrada a que el broker confirma la regeneración inhibida.",
+        "From an input to the broker's acknowledgement of regeneration inhibited.")),
+    "B3": (("suceso de seguridad en pantalla", "safety event on screen"), (
+        "De una entrada a su alarma de seguridad en la última pantalla.",
+        "From an input to its safety alarm on the last screen.")),
+    "B4": (("otro suceso en pantalla", "other event on screen"), (
+        "De una entrada a su alarma en la última pantalla.",
+        "From an input to its alarm on the last screen.")),
+    "B5": (("respuesta a un mando", "command answered"), (
+        "De la recepción de un mando de dos pasos a que el broker confirma su primera respuesta.",
+        "From the receipt of a two-step command to the broker having its first reply.")),
+    "B6": (("mando al campo", "command to the field"), (
+        "De la recepción de una confirmación al envío de sus primeras órdenes.",
+        "From the receipt of a confirmation to the sending of its first orders.")),
+    "B7": (("pantalla nueva", "new screen"), (
+        "Del cambio de vista en la consola a que queda dibujada.",
+        "From a change of view in the console to its being drawn.")),
 }  # fmt: skip
 
 
@@ -69,8 +75,8 @@ def health(board: Board) -> None:
     site = board.site
     links = [state("link", id_) for id_ in site.devices]
     board.tiles(("Enlaces", "Links"), links)
-    limits = {id_: limit or site.rules.cut_budget_ms for id_, (limit, _, _) in BUDGETS.items()}
-    for id_, (_, name, span) in BUDGETS.items():
+    limits = limits_ms(site)
+    for id_, (name, span) in BUDGETS.items():
         rows = source(site, "latencies", f"\"budget\" = '{id_}'", PERIOD)
         worst = Query(
             f'SELECT max("ms") {rows}', board.say(("peor del periodo", "worst in period"))
@@ -83,7 +89,7 @@ def health(board: Board) -> None:
         fields.thresholds = looks.thresholds((0, limits[id_]), RED)
     late = " OR ".join(f'("budget" = \'{id_}\' AND "ms" > {ms})' for id_, ms in limits.items())
     title = ("Fuera de límite", "Over budget")
-    panel = alarms.log(board, title, "latencies", "budget subject ms", f"({late})")
+    panel = alarms.log(board, title, "latencies", "budget subject stage ms", f"({late})")
     dress(panel, "ms", unit="ms", mappings=looks.mappings(UNFINISHED, board.language))
 
     rows = source(site, "latencies", f'"ms" < {NEVER}', PERIOD)

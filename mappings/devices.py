@@ -42,7 +42,7 @@ class Device(Table, frozen=True, kw_only=True):
 
     @property
     def reporting_ms(self) -> int:
-        """How long it may keep an event before it sends it."""
+        """How long a change may wait for its poll, or for the device to send it."""
         return 0
 
     def footprint(self, text: str, point_type: str, command: bool) -> Mapping[Hashable, int]:

@@ -11,6 +11,7 @@ import msgspec
 
 from mappings import layout
 from mappings import site as tables
+from mappings.budgets import check_periods
 from mappings.devices import Device
 from mappings.fields import EARTH
 from mappings.files import read_toml
@@ -31,6 +32,8 @@ SETTINGS: dict[str, type[Table]] = {
     "broker": tables.Broker,
     "influxdb": tables.Influx,
     "console": tables.Console,
+    "metrics": tables.Metrics,
+    "retention": tables.Retention,
     "rules": tables.Rules,
     "line": layout.Line,
 }
@@ -132,6 +135,8 @@ def check_site(
     )
     check_layout(site, broken, _FILE, found)
     check_references(site, scope, _FILE)
+    if not found.problems:
+        check_periods(site, _FILE, found)
     for name, place in scope.unset_secrets().items():
         report = found.problem if need_secrets else found.warning
         report(place, f"The environment variable {name} is not set.", "Set it for the gateway.")

@@ -78,6 +78,26 @@ class Console(Table, frozen=True, kw_only=True):
     training: bool = False  # operators may inject faults in the site's simulator
 
 
+class Metrics(Table, frozen=True, kw_only=True):
+    listen: Listen = "127.0.0.1:9464"
+
+
+_Days = Annotated[float, Meta(ge=0.0001, le=36_600)]
+_Megabytes = Annotated[int, Meta(ge=5, le=10**9)]
+
+
+class Retention(Table, frozen=True, kw_only=True):
+    """A4."""
+
+    archive_after_days: _Days = 7
+    telemetry_days: _Days = 30
+    event_days: _Days = 3653
+    alarm_days: _Days = 3653
+    telemetry_mb: _Megabytes = 30_000
+    event_mb: _Megabytes = 60_000
+    alarm_mb: _Megabytes = 5000
+
+
 class User(Table, frozen=True, kw_only=True):
     role: Role
     public_key: PublicKey
@@ -125,6 +145,8 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
     mqtt: Mqtt | None = None
     influxdb: Influx | None = None
     console: Console | None = None
+    metrics: Metrics | None = None
+    retention: Retention = Retention()
     broker: Broker = Broker()
     rules: Rules = Rules()
     line: layout.Line = layout.Line()

@@ -2,6 +2,7 @@
 
 from pasarela_bus.messages import (
     Alarm,
+    Chain,
     Device,
     Effect,
     Gap,
@@ -28,6 +29,7 @@ from pasarela_bus.subscriber import Subscriber
 
 __all__ = [
     "Alarm",
+    "Chain",
     "Device",
     "Effect",
     "Gap",

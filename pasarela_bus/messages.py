@@ -31,6 +31,13 @@ class Status(Message, kw_only=True):
     replay: int | None = None  # in a playback, the moment that it shows
 
 
+class Chain(Message, kw_only=True):
+    """The head of the journal's chain. Kept elsewhere, it shows a cut-off tail or a rewrite."""
+
+    record: int
+    hash: str
+
+
 class Point(Message, kw_only=True):
     """One point. `value` is the last good one."""
 
@@ -218,6 +225,7 @@ class Alarm(Message, kw_only=True):
 # By the first level of the topic under the site's id.
 TOPICS: dict[str, type[Message]] = {
     "status": Status,
+    "chain": Chain,
     "points": Point,
     "devices": Device,
     "zones": Zone,
@@ -234,4 +242,4 @@ TOPICS: dict[str, type[Message]] = {
     "proposals": Proposals,
     "alarms": Alarm,
 }
-SINGLE = ("status", "restrictions", "services", "proposals")  # with no id under them
+SINGLE = ("status", "chain", "restrictions", "services", "proposals")  # with no id under them

@@ -239,6 +239,94 @@ KINDS = {
             "Cuts still work. Free space or mend the disk before you restart it.",
         ),
     ),
+    "budget_broken": Kind(
+        3,
+        Words(
+            "Se excedió el tiempo {budget} ({limit_ms} ms) en {subject}",
+            "Avise a mantenimiento. pasarela audit muestra qué etapa fue la lenta.",
+        ),
+        Words(
+            "Time budget {budget} ({limit_ms} ms) was broken by {subject}",
+            "Tell maintenance. pasarela audit shows which stage was slow.",
+        ),
+    ),
+    "records_lost": Kind(
+        3,
+        Words(
+            "La pasarela de {name} borró {records} registros antes de su plazo",
+            "Amplíe su presupuesto de disco en [retention], o libere espacio.",
+        ),
+        Words(
+            "The gateway of {name} removed {records} records before their time",
+            "Raise its disk budget in [retention], or free some space.",
+        ),
+    ),
+    "journal_replaced": Kind(
+        2,
+        Words(
+            "El diario de la pasarela de {name} se dañó y quedó apartado",
+            "Revise el disco, y conserve la carpeta apartada para la auditoría.",
+        ),
+        Words(
+            "The journal of the gateway of {name} was damaged, and is set aside",
+            "Check the disk, and keep the folder that was set aside for the auditors.",
+        ),
+    ),
+    "unconfirmed": Kind(
+        1,
+        Words(
+            "La pasarela de {name} no sabe qué permisos de vía siguen vigentes",
+            "No da CZ ni cierra nada hasta que un supervisor los confirme con permits.confirm.",
+        ),
+        Words(
+            "The gateway of {name} does not know which track permits stand",
+            "It gives no CZ and closes nothing until a supervisor gives permits.confirm.",
+        ),
+    ),
+    "clock_stepped": Kind(
+        3,
+        Words(
+            "El reloj de la pasarela de {name} saltó {step_ms} ms",
+            "Los cortes no dependen de él; las horas y los mandos, sí. Revise su sincronización.",
+        ),
+        Words(
+            "The clock of the gateway of {name} was stepped by {step_ms} ms",
+            "Cuts do not depend on it; times and commands do. Check its time source.",
+        ),
+    ),
+    "election_lost": Kind(
+        2,
+        Words(
+            "La pasarela de {name} no está segura de ser la activa",
+            "Los cortes siguen operando; los mandos permisivos se rechazan. Revise etcd y su red.",
+        ),
+        Words(
+            "The gateway of {name} is not sure that it is the active one",
+            "Cuts still work; permissive commands are refused. Check etcd and its network.",
+        ),
+    ),
+    "standby_lost": Kind(
+        3,
+        Words(
+            "La pasarela de {name} no tiene respaldo",
+            "Ninguna otra la relevaría. Arranque la de respaldo, o revise su red.",
+        ),
+        Words(
+            "The gateway of {name} has no standby",
+            "No other would take over. Start the standby, or check its network.",
+        ),
+    ),
+    "taken_over": Kind(
+        3,
+        Words(
+            "Otra pasarela de {name} tomó el control",
+            "Repita los mandos que quedaron sin respuesta, y averigüe qué pasó con la anterior.",
+        ),
+        Words(
+            "Another gateway of {name} has taken over",
+            "Give again any command that got no answer, and find out what befell the other.",
+        ),
+    ),
     "broker_lost": Kind(
         2,
         Words(

@@ -27,15 +27,12 @@ class Clocks:
         self._limits = {
             id_: rules.safety_clock_ms if id_ in safety else rules.clock_ms for id_ in site.devices
         }
-        self._good: set[str] = set()  # the points whose last sample was
         self._late: dict[str, _Late] = {}
         self._wrong: set[str] = set()
 
     def note(self, sample: Sample, now: float) -> None:
-        # A first value, or one that was kept through an outage, may rightly be of any age.
-        live = sample.point in self._good and BUFFERED not in sample.flags
-        (self._good.add if sample.quality == "good" else self._good.discard)(sample.point)
-        if not (live and sample.tagged and sample.quality == "good"):
+        """One with a time tag, that follows a good one: a first value may be of any age."""
+        if sample.quality != "good" or BUFFERED in sample.flags:
             return
         device, offset = self._site.points[sample.point].device, sample.ts - sample.received
         limit = self._limits[device]

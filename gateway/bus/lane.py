@@ -1,8 +1,10 @@
 """One MQTT connection, driven from the event loop, that holds the latest message of each topic."""
 
 import asyncio
+import contextlib
 import socket
 import time
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,10 +20,13 @@ from pasarela_bus import Message
 
 KEEP_ALIVE_S = 3
 RETRY_S = 0.5
-WINDOW = 2000  # messages handed to paho and not yet written, or for QoS 1 acknowledged
+MUTE_S = 0.05
+WINDOW = 2000  # messages not yet written, or for QoS 1 acknowledged
 MAX_INCOMING = 256 * 1024  # under MQTT 5 the broker drops a larger message for us
 BURST = 100  # messages taken from the backlog in one turn of the loop
+MAX_WAITERS = 10_000
 
+_DISCONNECT = b"\xe0\0"
 _encode = msgspec.json.Encoder().encode
 
 
@@ -41,11 +46,25 @@ class Address:
         )
 
 
+class _Topic:
+    __slots__ = ("message", "name", "packed", "qos")
+
+    def __init__(self, name: str, message: Message, qos: int) -> None:
+        self.name, self.message, self.qos = name, message, qos
+        self.packed = len(encoded := name.encode()).to_bytes(2) + encoded  # as MQTT writes it
+
+
 class Lane:
     """Past its window, or with no broker, only each topic's latest waits: `seq` shows the gap."""
 
-    def __init__(self, name: str, boot: str, address: Address, mqtt5: bool = False) -> None:
-        """Only MQTT 5 shows a subscriber that a live message was published as retained."""
+    def __init__(
+        self, name: str, boot: str, address: Address, mqtt5: bool = False, prefix: str = ""
+    ) -> None:
+        """Only MQTT 5 shows a subscriber that a live message was published as retained.
+
+        `prefix` goes before the topics that it publishes.
+        """
+        self._prefix = prefix
         self._mqtt5 = mqtt5
         self._once_seq: dict[str, int] = {}
         self.subscribed = False
@@ -53,10 +72,18 @@ class Lane:
         self.will: tuple[str, Callable[[], Message]] | None = None
         self.subscriptions: dict[str, Callable[[mqtt.MQTTMessage], None]] = {}
         self.on_change: Callable[[bool, str], None] = lambda connected, reason: None
-        self._latest: dict[str, tuple[Message, int]] = {}
-        self._backlog: dict[str, None] = {}  # topics whose latest has not been sent, oldest first
+        self.may_speak: Callable[[], bool] = lambda: True
+        self._latest: dict[str, _Topic] = {}
+        self._backlog: OrderedDict[str, None] = OrderedDict()  # topics whose latest is not sent
+        self._removed: dict[str, int] = {}  # topics that the broker may still retain, and their QoS
+        # paho takes 40 µs and a system call for each message, so QoS 0 goes round it.
+        self._frames, self._framed = bytearray(), 0
+        self._half_written = False
+        # Each waits until so many messages of this connection are acknowledged.
+        self._waiters: deque[tuple[int, Callable[[], None]]] = deque(maxlen=MAX_WAITERS)
+        self._behind_backlog: deque[Callable[[], None]] = deque(maxlen=MAX_WAITERS)
+        self._handed = self._acknowledged = 0
         self._client: mqtt.Client | None = None  # while the broker has accepted us
-        self._in_window = 0
         self._pump_due = self._awaiting_room = self._leaving = False
         self._loop = asyncio.get_running_loop()
 
@@ -66,40 +93,68 @@ class Lane:
 
     @property
     def idle(self) -> bool:
-        return not self._backlog and not self._in_window
+        return not self.waiting
 
     @property
     def waiting(self) -> int:
         return len(self._backlog) + self._in_window
 
+    @property
+    def _in_window(self) -> int:
+        return self._framed + self._handed - self._acknowledged
+
     def publish(self, topic: str, message: Message, qos: int = 1) -> None:
-        before = self._latest.get(topic)
-        message.boot, message.seq = self._boot, before[0].seq + 1 if before else 1
-        self._latest[topic] = (message, qos)
-        if self._client and not self._backlog and self._in_window < WINDOW:
-            self._send(self._client, topic)
+        message.boot = self._boot
+        if known := self._latest.get(topic):
+            message.seq = known.message.seq + 1
+            known.message, known.qos = message, qos
+        else:
+            message.seq = 1
+            known = self._latest[topic] = _Topic(self._prefix + topic, message, qos)
+            self._removed.pop(topic, None)
+        in_window = self._framed + self._handed - self._acknowledged
+        if self._client and not self._backlog and in_window < WINDOW:
+            self._send(self._client, known, _encode(message))
         else:
             # To the back, so that a heartbeat never overtakes a state that changed before it.
-            self._backlog.pop(topic, None)
             self._backlog[topic] = None
-        self._pump_soon()
+            self._backlog.move_to_end(topic)
+        if not self._pump_due:
+            self._pump_soon()
 
     def remove(self, topic: str) -> None:
-        """Clear a retained topic, if the broker is there."""
-        self._backlog.pop(topic, None)
-        if self._latest.pop(topic, None) and self._client:
-            self._in_window += 1
-            self._client.publish(topic, b"", 1, retain=True)
+        """Clear a retained topic, now and after each reconnection."""
+        if known := self._latest.pop(topic, None):
+            self._removed[topic], self._backlog[topic] = known.qos, None
             self._pump_soon()
+
+    def forget(self, topic: str) -> None:
+        """Leave a topic to another connection."""
+        self._latest.pop(topic, None)
+        self._backlog.pop(topic, None)
 
     def publish_once(self, topic: str, message: Message) -> None:
         """Not retained, and lost if the broker is away or behind."""
         message.boot = self._boot
         message.seq = self._once_seq[topic] = self._once_seq.get(topic, 0) + 1
         if self._client and self._in_window < 2 * WINDOW:
-            self._in_window += 1
-            self._client.publish(topic, _encode(message), 1)
+            self._handed += 1
+            self._client.publish(self._prefix + topic, _encode(message), 1)
             self._pump_soon()
+
+    def when_acknowledged(self, call: Callable[[], None]) -> None:
+        """Once the broker has all that was published at QoS 1 until now, or what replaced it."""
+        self._behind_backlog.append(call)
+        self._number_waiters()
+        self._pump_soon()
+
+    def say_again(self) -> None:
+        for topic in self._latest.keys() - self._backlog.keys():
+            self._latest[topic].message.seq += 1
+        last = self.will[0] if self.will else None  # the status vouches for all that precedes it
+        topics = sorted([*self._removed, *self._latest], key=lambda it: self._prefix + it == last)
+        self._backlog = OrderedDict.fromkeys(topics)
+        self._pump_soon()
 
     async def run(self) -> None:
         while True:
@@ -164,34 +219,50 @@ class Lane:
             return str(ended.result())
         finally:
             if not ended.done() and self._client and self._leaving and self.idle:
-                client.disconnect()  # the last word has been said, so no will is needed
-                client.loop_write()
+                self.withdraw()  # the last word has been said
             end("")
             sock.close()
 
     def _accepted(self, client: mqtt.Client) -> None:
-        self._client, self._in_window = client, 0
-        waiting = self._backlog
-        for topic in self._latest.keys() - waiting.keys():
-            self._latest[topic][0].seq += 1
-        last = self.will[0] if self.will else None  # the status vouches for all that precedes it
-        self._backlog = dict.fromkeys(sorted(self._latest, key=lambda topic: topic == last))
+        self._client, self._frames, self._half_written = client, bytearray(), False
+        self._framed = self._handed = self._acknowledged = 0
+        self._behind_backlog.extendleft(call for _, call in reversed(self._waiters))
+        self._waiters.clear()
+        self.say_again()
         for topic in self.subscriptions:
             # At QoS 0 a flood drains fastest, and the broker never sends a command again.
             options = SubscribeOptions(qos=0, retainAsPublished=True) if self._mqtt5 else None
             client.subscribe(topic, options=options)
-        self._pump_soon()
         self.on_change(True, "")
 
-    def _send(self, client: mqtt.Client, topic: str) -> None:
-        message, qos = self._latest[topic]
-        self._in_window += 1
-        client.publish(topic, _encode(message), qos, retain=True)
+    def _send(self, client: mqtt.Client, topic: _Topic, payload: bytes) -> None:
+        if topic.qos or self._mqtt5:
+            self._handed += 1
+            client.publish(topic.name, payload, topic.qos, retain=True)
+            return
+        frames, size = self._frames, len(topic.packed) + len(payload)
+        frames.append(0x31)  # PUBLISH, retained
+        while size > 127:
+            frames.append(size & 127 | 128)
+            size >>= 7
+        frames.append(size)
+        frames += topic.packed
+        frames += payload
+        self._framed += 1
 
     def _left_window(self) -> None:
-        self._in_window -= 1
+        self._acknowledged += 1
         if self._backlog:
             self._pump_soon()
+        self._tell_waiters()
+
+    def _number_waiters(self) -> None:
+        while self._behind_backlog and self._client and not self._backlog:
+            self._waiters.append((self._handed, self._behind_backlog.popleft()))
+
+    def _tell_waiters(self) -> None:
+        while self._waiters and self._waiters[0][0] <= self._acknowledged:
+            self._loop.call_soon(self._waiters.popleft()[1])
 
     def _pump_soon(self) -> None:
         if not self._pump_due:
@@ -199,22 +270,56 @@ class Lane:
             self._loop.call_soon(self._pump)
 
     def _pump(self) -> None:
+        if not self.may_speak():
+            self._await_room(False)
+            self._pump_due = True
+            self._loop.call_later(MUTE_S, self._pump)
+            return
         if client := self._client:
             for _ in range(min(BURST, WINDOW - self._in_window, len(self._backlog))):
-                topic = next(iter(self._backlog))
-                del self._backlog[topic]
-                self._send(client, topic)
-            client.loop_write()
-        self._pump_due = False
-        if (client := self._client) and (sock := client.socket()):
-            if client.want_write() != self._awaiting_room:
-                self._awaiting_room = client.want_write()
-                if self._awaiting_room:
-                    self._loop.add_writer(sock.fileno(), self._pump)
+                topic, _ = self._backlog.popitem(last=False)
+                if known := self._latest.get(topic):
+                    self._send(client, known, _encode(known.message))
                 else:
-                    self._loop.remove_writer(sock.fileno())
+                    gone = _Topic(self._prefix + topic, Message(), self._removed[topic])
+                    self._send(client, gone, b"")
+            self._number_waiters()
+            self._tell_waiters()
+            self._write(client)
+        self._pump_due = False
+        if client := self._client:
+            self._await_room(bool(self._frames) or client.want_write())
             if self._backlog and self._in_window < WINDOW:
                 self._pump_soon()
+
+    def _write(self, client: mqtt.Client) -> None:
+        """Our frames and paho's take turns, and neither begins inside one of the other's."""
+        if not self._half_written and client.want_write():
+            client.loop_write()
+            if client.want_write():
+                return
+        if self._frames and isinstance(sock := client.socket(), socket.socket):
+            self._half_written = True
+            # The reader will hear of any error but that there is no room.
+            with contextlib.suppress(OSError):
+                del self._frames[: sock.send(self._frames)]
+            if not self._frames:
+                self._half_written, self._framed = False, 0
+
+    def _await_room(self, wanted: bool) -> None:
+        if wanted != self._awaiting_room and self._client and (sock := self._client.socket()):
+            self._awaiting_room = wanted
+            if wanted:
+                self._loop.add_writer(sock.fileno(), self._pump)
+            else:
+                self._loop.remove_writer(sock.fileno())
+
+    def withdraw(self) -> None:
+        """End the connection with no will, and with nothing more of what waits to be sent."""
+        self.may_speak = lambda: False
+        if self._client and isinstance(sock := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError):
+                sock.send(_DISCONNECT * (not self._half_written))
 
     async def leave(self, timeout: float) -> None:
         """Send what is left. Any other end of the connection sets off the will."""

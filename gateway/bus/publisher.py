@@ -35,40 +35,37 @@ def subscriber(site: Site, id_: str | None = None, **options: Any) -> Subscriber
 
 class Publisher:
     def __init__(self, site: Site, boot: str, is_ready: Callable[[], bool]) -> None:
-        self._site, self._is_ready = site, is_ready
-        self._prefix = f"{site.id}/"
+        self._is_ready, prefix = is_ready, f"{site.id}/"
+        self.mode = site.about.mode
         self.address = broker_address(site)
-        self.safety = Lane("safety", boot, self.address)
-        self.telemetry = Lane("telemetry", boot, self.address)
+        self.safety = Lane("safety", boot, self.address, prefix=prefix)
+        self.telemetry = Lane("telemetry", boot, self.address, prefix=prefix)
         # Apart, so that a flood of commands delays no heartbeat. The embedded broker has no MQTT 5.
         self.commands = Lane("commands", boot, self.address, mqtt5=site.mqtt is not None)
         self.safety.will = (f"{site.id}/status", lambda: self._status(online=False))
         self.ready = asyncio.Event()
         self._started = time.monotonic()
         self._online = True
-        self._lag_s = 0.0
+        self.lanes = {"safety": self.safety, "telemetry": self.telemetry, "commands": self.commands}
 
     def publish(self, topic: str, message: Message, safety: bool = True) -> None:
         if safety:
-            self.safety.publish(self._prefix + topic, message)
+            self.safety.publish(topic, message)
         else:
-            self.telemetry.publish(self._prefix + topic, message, qos=0)
+            self.telemetry.publish(topic, message, 0)
 
     def reply(self, user: str, message: Message) -> None:
         """After the states that the command changed, on the same connection."""
-        self.safety.publish_once(f"{self._prefix}replies/{user}", message)
+        self.safety.publish_once(f"replies/{user}", message)
 
-    def vitals(self) -> dict[str, float]:
-        """The heartbeat's worst lateness since this was last asked, and what waits to be sent."""
-        lag_s, self._lag_s = self._lag_s, 0
-        waiting = self.safety.waiting + self.telemetry.waiting
-        return {"loop_lag_ms": round(1000 * lag_s, 1), "bus_backlog": waiting}
+    def remove(self, topic: str) -> None:
+        self.safety.remove(topic)
+        self.telemetry.remove(topic)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self.safety.run())
-            tasks.create_task(self.telemetry.run())
-            tasks.create_task(self.commands.run())
+            for lane in self.lanes.values():
+                tasks.create_task(lane.run())
             tasks.create_task(self._beat())
 
     async def say_goodbye(self) -> None:
@@ -91,13 +88,12 @@ class Publisher:
             self.publish("status", self._status(online=True))
             due = max(due + HEARTBEAT_S, time.monotonic())
             await asyncio.sleep(due - time.monotonic())
-            self._lag_s = max(self._lag_s, time.monotonic() - due)
 
     def _status(self, online: bool) -> Status:
         return Status(
             ts=now_ms(),
             online=online,
             ready=online and self.ready.is_set(),
-            mode=self._site.about.mode,
+            mode=self.mode,
             uptime_ms=round(1000 * (time.monotonic() - self._started)),
         )

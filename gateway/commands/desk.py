@@ -5,12 +5,15 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
+from gateway.audit.tracer import Input
 from gateway.commands import words
 from gateway.commands.confirmations import Confirmations
 from gateway.commands.gate import Allowance, Gate
 from gateway.commands.words import Fault
+from gateway.journal.chain import is_position
 from gateway.journal.entries import reply_body
 from gateway.journal.writer import Journal
+from gateway.service.clock import Clock
 from gateway.service.core import Core
 from logic_traccion.decisions import Result
 from logic_traccion.plans import Command, Effect, Plan
@@ -30,11 +33,12 @@ class Desk:
         self,
         site: Site,
         core: Core,
+        clock: Clock,
         journal: Journal,
         send: Callable[[str, Reply], None],
         tasks: asyncio.TaskGroup,
     ) -> None:
-        self._site, self._core = site, core
+        self._site, self._core, self._clock = site, core, clock
         self._journal, self._send, self._tasks = journal, send, tasks
         self._gate = Gate(site, journal, self._turn_away)
         self._allowances = {
@@ -43,8 +47,10 @@ class Desk:
         }
         self._confirmations = Confirmations()
         self._running: dict[str, asyncio.Future[Result]] = {}
+        self._unanswered: dict[str, Input] = {}  # how each came
 
     def on_message(self, payload: bytes, retained: bool) -> None:
+        received, stalled = self._clock.now(), self._clock.stalled()
         if not (claims := self._gate.admit(payload, retained)):
             return
         args = dict(claims.args or {})
@@ -60,6 +66,10 @@ class Desk:
         self._journal.record("command", body.pop("jti"), body)
 
         high_integrity = self._core.is_high_integrity(command)
+        if preview is False and not is_position(command.action, args):
+            confirmed_ = high_integrity and claims.confirm is not None
+            came = Input(command.user, received, received, stalled, (), command, confirmed_)
+            self._unanswered[command.id] = came
         if not isinstance(preview, bool):  # a "true" in quotes must not run the real thing
             self._reply(command, "refused", [Refusal("G4", Reason.MALFORMED, '{"preview": true}')])
         elif preview or (high_integrity and claims.confirm is None):
@@ -98,14 +108,22 @@ class Desk:
             self._tasks.create_task(self._run_when_durable(command))
 
     async def _run_when_durable(self, command: Command) -> None:
-        if await self._journal.flush(DURABLE_S):
+        if await self._flush(command, DURABLE_S):
             self._run(command, DURABLE_S)
         else:
             self._reply(command, "refused", [words.refusal(Fault.NOT_DURABLE)])
 
+    async def _flush(self, command: Command, timeout_s: float) -> bool:
+        began = self._clock.now()
+        durable = await self._journal.flush(timeout_s)
+        if came := self._unanswered.get(command.id):
+            waited = round(came.disk + self._clock.now() - began, 3)
+            self._unanswered[command.id] = came._replace(disk=waited)
+        return durable
+
     def _run(self, command: Command, patience_s: float) -> None:
         self._running[command.id] = result = asyncio.get_running_loop().create_future()
-        plan = self._core.execute(command)
+        plan = self._core.execute(command, self._unanswered.get(command.id))
         if plan.refusals:
             del self._running[command.id]
             self._reply(command, "refused", plan.refusals)
@@ -117,10 +135,10 @@ class Desk:
     ) -> None:
         """What a user has been told should outlive a crash, so replies wait for the journal."""
         if not result.done():
-            await self._journal.flush(COURTESY_S)
+            await self._flush(command, COURTESY_S)
             self._reply(command, "accepted", effects=plan.effects)
         reasons = list((await result).reasons)
-        if not await self._journal.flush(patience_s) and command.action == "permit.issue":
+        if not await self._flush(command, patience_s) and command.action == "permit.issue":
             reasons.append(words.refusal(Fault.PERMIT_NOT_DURABLE, command.target))
         self._reply(command, "failed" if reasons else "done", reasons, plan.effects)
 
@@ -145,6 +163,9 @@ class Desk:
         )
         self._journal.record("reply", command.id, reply_body(command, status, reasons, preview))
         self._send(command.user, reply)
+        if came := self._unanswered.pop(command.id, None):
+            answered = came._replace(decided=self._clock.now())
+            self._core.outputs.tracer.answered(answered, self._core.is_high_integrity(command))
 
     def _turn_away(self, user: str, id_: str, fault: Fault, subject: str) -> None:
         reason = words.reason(words.refusal(fault, subject), self._site.about.language)

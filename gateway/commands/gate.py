@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 from gateway.commands.tokens import Claims, NotSigned, Verifier
 from gateway.commands.words import Fault
+from gateway.journal.store import REMEMBERED
 from gateway.journal.writer import Journal
 from mappings.site import Site
 
 WINDOW_S = 10
-REMEMBERED = 100_000  # ids; far more than the users' allowances can spend within the window
 
 
 class Allowance:
@@ -38,7 +38,7 @@ class Gate:
     ) -> None:
         self._site, self._journal, self._refuse = site, journal, refuse
         self._verifier = Verifier(site)
-        self._used = dict.fromkeys(map(_digest, journal.command_ids(REMEMBERED)))
+        self._used = dict.fromkeys(map(_digest, journal.used))
         # Anyone can send junk, or repeat what they overheard: neither may spend a user's allowance.
         self._records, self._replies = Allowance(100, 0.2), Allowance(100, 10)
         self.unrecorded = 0

@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 
 from gateway.journal.events import EVENT_KINDS, is_an_event
-from gateway.journal.periods import PAGE, Archive
+from gateway.journal.periods import Archive
+from gateway.journal.reader import PAGE
 from gateway.replay.tape import Tape
 from mappings.samples import POSITIONS
 from mappings.site import Site
@@ -45,7 +46,7 @@ class History:
                     if record.kind == "alarm":
                         body |= self._worded(record.subject, body["details"])
                     if self._mentions(record.subject, body, words):
-                        found.append(record._asdict() | {"body": body})
+                        found.append(dict(zip(record._fields[:5], record, strict=False), body=body))
         oldest = found[EVENTS - 1]["id"] if len(found) >= EVENTS else low + 1
         return {"events": found[:EVENTS], "oldest": oldest, "newest": newest}
 

@@ -1,7 +1,6 @@
 """Everything that is written for a record: itself, and what follows from those before it."""
 
 import html
-import sqlite3
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,33 +9,27 @@ import msgspec
 from gateway.history.latencies import Latencies
 from gateway.history.lines import Row, own_row, stamp
 from gateway.history.states import States
-from gateway.journal import store
+from gateway.journal.periods import FOOTING
+from gateway.journal.reader import Reader
 from gateway.journal.store import Record
-
-PAGE = 5000
-_FOOTING = """
-SELECT id FROM records WHERE id <= ? AND kind IN ('start', 'checkpoint') ORDER BY id DESC LIMIT 2
-"""
 
 
 class History:
-    def __init__(self, db: sqlite3.Connection, cursor: int) -> None:
+    def __init__(self, journal: Reader, cursor: int) -> None:
         """Stands as it did after the record `cursor`."""
         self._states, self._latencies = States(), Latencies()
         self._causes: dict[str, set[str]] = {}  # of each zone's cut
         # From the checkpoint before the last, for a cut or a minute that spans the last.
-        at = min((id_ for (id_,) in db.execute(_FOOTING, (cursor,))), default=cursor + 1) - 1
-        while page := [it for it in store.records_after(db, at, PAGE) if it.id <= cursor]:
-            for record in page:
+        if footings := journal.select(0, cursor, FOOTING, limit=2, backwards=True):
+            for record in journal.pages(footings[-1].id - 1, cursor):
                 self.rows(record)
-            at = page[-1].id
 
     def rows(self, record: Record) -> list[Row]:
         body: dict[str, Any] = msgspec.json.decode(record.body)
         return [
             *own_row(record, body),
             *self._states.follow(record, body),
-            *self._latencies.follow(record, body),
+            *self._latencies.follow(record),
             *self._events(record, body),
         ]
 

@@ -14,6 +14,7 @@ from gateway.history.derived import History
 from gateway.history.influx import Database, Unavailable
 from gateway.history.lines import Row
 from gateway.journal import store
+from gateway.journal.reader import Reader
 from mappings.samples import now_ms
 from mappings.site import Influx
 
@@ -38,13 +39,13 @@ class Cursor(msgspec.Struct):
 class Feed:
     def __init__(self, data: Path, settings: Influx) -> None:
         self._data, self._settings = data, settings
-        self._db = store.open_for_reading(data)
-        self._site = store.meta(self._db, "site")
+        self._journal = Reader(data)
+        self._site, self._db = self._journal.site, self._journal.db
         self._database: Database | None = None
         self._cursor = self._resumed(
             Cursor(store.meta(self._db, "id"), settings.url, settings.bucket or self._site)
         )
-        self._history = History(self._db, self._cursor.record)
+        self._history = History(self._journal, self._cursor.record)
         # The history cannot go back, so a batch is kept until it is written.
         self._records: list[store.Record] = []
         self._lines: list[str] = []
@@ -74,10 +75,10 @@ class Feed:
             return fresh  # writing a record again is harmless
         same = msgspec.structs.replace(saved, record=0, rejections=0) == fresh
         # A cursor past the end belongs to a journal that has since been restored from a backup.
-        return saved if same and store.records_after(self._db, saved.record - 1, 1) else fresh
+        return saved if same and self._journal.after(saved.record - 1) else fresh
 
     def _take(self) -> list[store.Record]:
-        for record in store.records_after(self._db, self._cursor.record, BATCH):
+        for record in self._journal.select(self._cursor.record, limit=BATCH):
             self._records.append(record)
             self._lines += [row.line(self._site) for row in self._history.rows(record)]
             if len(self._lines) >= BATCH:

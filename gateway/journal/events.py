@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from gateway.journal.chain import is_position
 from gateway.journal.entries import DECISIONS, LEVELS
 
 _INNER = {"tick", "calendar", "judged", "checkpoint", "condition", "kept", "result", "health"}
+_INNER |= {"trace", "stage", "seal", "used"}
 KINDS = {*LEVELS, *(kind for kind, _ in DECISIONS.values()), *_INNER}
 KINDS |= {"start", "stop", "command", "reply", "rejected", "delivery", "loss"}
 EVENT_KINDS = KINDS - _INNER
@@ -17,7 +19,6 @@ def is_an_event(kind: str, body: dict[str, Any]) -> bool:
     if kind == "train":
         return bool(body["causes"])
     args = body.get("args") or {}
-    routine = body.get("status", "done") == "done" and args.keys() <= {"pk", "track"}
-    if body.get("action") == "train.report" and routine:
+    if is_position(body.get("action"), args) and body.get("status", "done") == "done":
         return False
     return not (body.get("preview") or args.get("preview") or body.get("event") == "restore")

@@ -2,57 +2,121 @@
 
 import asyncio
 import contextlib
+import functools
+import math
 import sqlite3
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import msgspec
 
 from gateway.journal import store
+from gateway.journal.chain import TELEMETRY, Mark, stream_of
+from gateway.journal.retention import DAY_MS, Keeper, Removal
+from mappings.problems import Unusable
 from mappings.samples import now_ms
+from mappings.site import Retention
 
 GROUP_S = 0.1  # how long samples wait for company; anything else is written at once
 RETRY_S = 1.0
+STALLED_S = 2.0
+SEAL_S = 10.0
+KEEP_S = 5.0  # between looks at what retention has to do
 BATCH = 5000
-MAX_SAMPLES = 200_000  # records in the queue past which samples are dropped
+MAX_SAMPLES = 200_000  # records in the queue past which telemetry is dropped
 MAX_RECORDS = 300_000  # and past which everything is, but for the state
+MAX_WAITERS = 10_000
+
+# The state of a journal that takes the place of another: the logic's `unconfirmed`.
+UNCONFIRMED: Mapping[str, object] = {"logic/unconfirmed/all": True}
+
+T = TypeVar("T")
 
 
 class Journal:
-    def __init__(self, data: Path, site: str) -> None:
+    def __init__(self, data: Path, site: str, retention: Retention | None = None) -> None:
+        self._data, self._site, self.retention = data, site, retention or Retention()
+        self.set_aside: Path | None = None  # a damaged journal, whose place this one takes
         self._lock = store.lock(data)
         try:
-            self._db = store.open_for_writing(data, site)
+            self._db = self._open()
         except BaseException:
             self._lock.close()
             raise
-        self.kept = store.state(self._db)  # as it was at the start
-        self._waiters: list[asyncio.Future[bool]] = []
+        self.kept = store.state(self._db)
+        self.used = store.used_ids(self._db)  # as they were at the start
         self.on_change: Callable[[bool, str], None] = lambda well, reason: None
+        self.on_seal: Callable[[Mark], None] = lambda head: None
+        self.on_removal: Callable[[Removal], None] = lambda removal: None
+        self.on_replaced: Callable[[Path], None] = lambda set_aside: None
+        self.on_keep: Callable[[str, object], None] = lambda key, value: None
+        self.dropped = 0  # since the start
+        self._waiters: deque[Callable[[bool], None]] = deque(maxlen=MAX_WAITERS)
         self._rows: list[store.Row] = []
         self._state: dict[str, object] = {}
-        self._dropped = 0
+        self._dropped = 0  # since the last `loss` record
         self._started = time.monotonic_ns()
+        self._sealed_at = self._kept_at = self._doubt_until = -math.inf
+        last = self._db.execute("SELECT at FROM records ORDER BY id DESC LIMIT 1").fetchone()
+        if last and now_ms() - last[0] > 7 * DAY_MS:
+            self.doubt_the_clock()
         self._waiting, self._urgent = asyncio.Event(), asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "journal")
         self._closing = False
 
+    def _open(self) -> sqlite3.Connection:
+        """The lock file is marked once there is a journal, so that its loss is noticed."""
+        path, had_one = self._data / store.FILE, self._lock.tell()
+        try:
+            if had_one and not (path.exists() and path.stat().st_size):
+                raise store.Damaged(f"{path} is gone.", "")
+            db = store.open_for_writing(self._data, self._site)
+        except store.Damaged:
+            return self._replace(UNCONFIRMED, marked=bool(had_one))
+        if not had_one:
+            self._mark()
+        return db
+
+    def _mark(self) -> None:
+        with contextlib.suppress(OSError):
+            self._lock.write(b"This folder has had a journal.\n")
+
+    def _replace(self, kept: Mapping[str, object], marked: bool = True) -> sqlite3.Connection:
+        if not marked:
+            self._mark()  # first: a crash half-way must not look like a new installation
+        try:
+            self.set_aside = store.set_aside(self._data)
+        except OSError as error:
+            raise Unusable(
+                f"The damaged journal in {self._data} cannot be set aside: {error.strerror}.",
+                "Free some space, or mend the disk.",
+            ) from None
+        return store.open_for_writing(self._data, self._site, kept)
+
     def record(self, kind: str, subject: str, body: object) -> None:
         """`body` is encoded later, so it must not change."""
-        routine = kind == "sample"
-        if len(self._rows) >= (MAX_SAMPLES if routine else MAX_RECORDS):
+        self.record_all(kind, ((subject, body),))
+
+    def record_all(self, kind: str, entries: Iterable[tuple[str, object]]) -> None:
+        at, uptime_us, rows = now_ms(), self._uptime_us(), self._rows
+        for subject, body in entries:
+            if len(rows) < MAX_SAMPLES or (
+                len(rows) < MAX_RECORDS and stream_of(kind, body) != TELEMETRY
+            ):
+                rows.append((at, uptime_us, kind, subject, body))
+                continue
             if not self._dropped:
                 asyncio.get_running_loop().call_soon(
                     self.on_change, False, "records are being dropped"
                 )
             self._dropped += 1
-            return
-        self._rows.append(
-            (now_ms(), (time.monotonic_ns() - self._started) // 1000, kind, subject, body)
-        )
+            self.dropped += 1
         self._waiting.set()
-        if not routine or len(self._rows) >= BATCH:
+        if kind not in ("sample", "stage", "tick") or len(rows) >= BATCH:
             self._urgent.set()
 
     @property
@@ -61,38 +125,54 @@ class Journal:
 
     def keep(self, key: str, value: object) -> None:
         """Store a value for the next start. None removes it."""
+        if value is None:
+            self.kept.pop(key, None)
+        else:
+            self.kept[key] = msgspec.json.decode(msgspec.json.encode(value))
         self._state[key] = value
-        self._waiting.set()
-        self._urgent.set()
+        self._wake()
+        self.on_keep(key, value)
 
     def kept_under(self, prefix: str) -> dict[str, Any]:
         return {k.removeprefix(prefix): v for k, v in self.kept.items() if k.startswith(prefix)}
 
-    def command_ids(self, limit: int) -> list[str]:
-        """Ask before anything is recorded: after that the connection is the writing thread's."""
-        return store.command_ids(self._db, limit)
+    def doubt_the_clock(self) -> None:
+        """Nothing expires for a day, so that a wrong date cannot erase years."""
+        self._doubt_until = time.monotonic() + DAY_MS / 1000
+
+    def when_stored(self, call: Callable[[], None]) -> None:
+        """Once all that was recorded until now is on the disk, however long that takes."""
+        self._waiters.append(functools.partial(self._once_stored, call))
+        self._waiting.set()
+
+    def _once_stored(self, call: Callable[[], None], stored: bool) -> None:
+        (call if stored else functools.partial(self.when_stored, call))()
 
     async def flush(self, timeout_s: float) -> bool:
         """Whether all that was recorded or kept until now is on the disk."""
-        self._waiters.append(waiter := asyncio.get_running_loop().create_future())
-        self._waiting.set()
-        self._urgent.set()
+        waiter: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
+        self._waiters.append(lambda stored: None if waiter.done() else waiter.set_result(stored))
+        self._wake()
         try:
             async with asyncio.timeout(timeout_s):
-                return bool(await waiter)
+                return await waiter
         except TimeoutError:
-            self._waiters = [other for other in self._waiters if not other.done()]
             return False
 
     async def run(self) -> None:
         """Write until `close` has been called and nothing is left."""
+        loop = asyncio.get_running_loop()
         try:
             while not self._closing or self._rows or self._state:
                 await self._waiting.wait()
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(GROUP_S):
-                        await self._urgent.wait()
-                if not await self._commit():
+                if not self._urgent.is_set():
+                    timer = loop.call_later(GROUP_S, self._urgent.set)
+                    await self._urgent.wait()
+                    timer.cancel()
+                stored = await self._commit()
+                if not self._closing and time.monotonic() >= self._kept_at + KEEP_S:
+                    await self._apply_retention()
+                if not stored:
                     if self._closing:
                         return
                     await asyncio.sleep(RETRY_S)
@@ -103,28 +183,50 @@ class Journal:
 
     def close(self) -> None:
         self._closing = True
+        self._wake()
+
+    def _wake(self) -> None:
         self._waiting.set()
         self._urgent.set()
 
+    def _uptime_us(self) -> int:
+        return (time.monotonic_ns() - self._started) // 1000
+
+    async def _on_disk(self, work: Callable[..., T], *arguments: object) -> T:
+        loop = asyncio.get_running_loop()
+        alarm = loop.call_later(
+            STALLED_S, lambda: self.on_change(False, "the disk does not answer")
+        )
+        try:
+            return await loop.run_in_executor(self._thread, work, *arguments)
+        finally:
+            alarm.cancel()
+
     async def _commit(self) -> bool:
         rows, state, self._state = self._rows[:BATCH], self._state, {}
-        waiters: list[asyncio.Future[bool]] = []
+        waiters: Iterable[Callable[[bool], None]] = ()
         if len(rows) == len(self._rows) and not self._closing:
-            waiters, self._waiters = self._waiters, []
+            waiters, self._waiters = self._waiters, deque(maxlen=MAX_WAITERS)
             self._waiting.clear()
             self._urgent.clear()
+        sealed = self._closing or time.monotonic() >= self._sealed_at + SEAL_S
         try:
-            await asyncio.get_running_loop().run_in_executor(
-                self._thread, store.append, self._db, rows, state
-            )
-        except sqlite3.Error as error:
+            head = await self._on_disk(store.append, self._db, rows, state, sealed)
+        except (sqlite3.Error, msgspec.DecodeError, KeyError) as error:
             self._state = state | self._state
             self._waiting.set()
             self.on_change(False, str(error))
-            _tell(waiters, False)
+            for waiter in waiters:
+                waiter(False)
+            if store.is_damage(error):
+                await self._begin_afresh()
             return False
         del self._rows[: len(rows)]
-        _tell(waiters, not self._dropped)
+        for waiter in waiters:
+            waiter(not self._dropped)
+        if head:
+            self._sealed_at = time.monotonic()
+            self.on_seal(head)
         if self._dropped and len(self._rows) < BATCH:
             dropped, self._dropped = self._dropped, 0
             self.record("loss", "journal", {"records": dropped})
@@ -132,8 +234,27 @@ class Journal:
             self.on_change(True, "")
         return True
 
+    async def _begin_afresh(self) -> None:
+        """Damage in service. The state is known, so nobody has to confirm it."""
+        with contextlib.suppress(Unusable):
+            old, self._db = self._db, await self._on_disk(self._replace, dict(self.kept))
+            await self._on_disk(old.close)  # after the move: SQLite then folds in no log
+            assert self.set_aside
+            self.on_replaced(self.set_aside)
 
-def _tell(waiters: "list[asyncio.Future[bool]]", durable: bool) -> None:
-    for waiter in waiters:
-        if not waiter.done():
-            waiter.set_result(durable)
+    async def _apply_retention(self) -> None:
+        keeper, ageing = (
+            Keeper(self._db, self._data, self.retention),
+            time.monotonic() > self._doubt_until,
+        )
+        try:
+            done = await self._on_disk(keeper.step, now_ms(), self._uptime_us(), ageing)
+        except (sqlite3.Error, OSError) as error:
+            done = False
+            self.on_change(False, f"it cannot archive: {getattr(error, 'strerror', None) or error}")
+        if isinstance(done, Removal):
+            self.on_removal(done)
+        if done:
+            self._waiting.set()  # there may be more, after the next commit
+        else:
+            self._kept_at = time.monotonic()

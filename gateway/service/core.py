@@ -7,9 +7,10 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from gateway.alarms import commands as alarm_commands
+from gateway.audit.tracer import Input
 from gateway.service.clock import Clock, Timer
 from gateway.service.image import Image
-from gateway.service.outputs import Outputs, Publish, Records
+from gateway.service.outputs import Outputs, Records, Wires
 from logic_traccion.decisions import Decision, Order, Result
 from logic_traccion.engine import Engine
 from logic_traccion.plans import Command, Plan
@@ -31,12 +32,13 @@ class Core:
         boot: str,
         clock: Clock,
         journal: Records,
-        publish: Publish,
+        wires: Wires,
         send: Callable[[Order], None],
     ) -> None:
         self._site, self._engine, self._clock, self._send = site, engine, clock, send
-        self._image = Image(site.points, engine.inputs)
-        self.outputs = Outputs(site, boot, self._image, clock, journal, publish)
+        self._image = Image()
+        self._image.describe(site.points, engine.inputs)
+        self.outputs = Outputs(site, boot, self._image, clock, journal, wires)
         self._held: deque[Callable[[], None]] = deque()  # for at most HEAD_START_MS
         self._timer: Timer | None = None
         self._deadline: float | None = None
@@ -53,18 +55,28 @@ class Core:
 
     def on_samples(self, batch: Sequence[Sample]) -> None:
         with self._clock.guarded():
-            if news := self._image.news(batch):
-                decisions = self._engine.read(news, now := self._clock.now())
-                self._act(decisions, functools.partial(self.outputs.samples, news, now, decisions))
+            now = self._clock.now()
+            news, inputs = self._image.news(batch)
+            if inputs:
+                stalled, decisions = self._clock.stalled(), self._engine.read(inputs, now)
+                cause = Input("", now, self._clock.now(), stalled, inputs)
+                self._act(decisions, lambda: self.outputs.samples(news, now, cause, decisions))
+            elif news and self._held:
+                self._held.append(lambda: self.outputs.samples(news, now, None, ()))
+            elif news:
+                self.outputs.samples(news, now, None, ())
 
     def on_link(self, device: str, connected: bool, reason: str) -> None:
         with self._clock.guarded():
             decisions = self._engine.link(device, connected, now := self._clock.now())
-            tell = functools.partial(self.outputs.link, device, connected, reason, now, decisions)
-            self._act(decisions, tell)
+            cause = Input(device, now, self._clock.now())
+            self._act(decisions, lambda: self.outputs.link(connected, reason, cause, decisions))
+
+    def on_leaving(self, order: Order) -> None:
+        self._tell(functools.partial(self.outputs.tracer.sent, order, self._clock.now()))
 
     def on_delivery(self, order: Order, error: str | None) -> None:
-        self._act([], functools.partial(self.outputs.delivery, order, error))
+        self._tell(functools.partial(self.outputs.delivery, order, error))
 
     def is_high_integrity(self, command: Command) -> bool:
         return command.action == "alarm.disable" or self._engine.is_high_integrity(command)
@@ -78,17 +90,21 @@ class Core:
         if command.action in alarm_commands.ALARM_ACTIONS:
             return alarm_commands.plan(self.outputs.board, command)
         plan = self._engine.plan(command)
-        self._act([], functools.partial(self.outputs.judged, command, plan, None, []))
+        cause = Input(command.user, 0, 0, command=command)
+        self._tell(functools.partial(self.outputs.judged, plan, None, cause, ()))
         return plan
 
-    def execute(self, command: Command) -> Plan:
+    def execute(self, command: Command, came: Input | None = None) -> Plan:
+        """`came` says when it was received, and what it has waited for since."""
         if command.action in alarm_commands.ALARM_ACTIONS:
             if not (plan := self.plan(command)).refusals:
                 plan.act()
                 self.outputs.on_result(Result(command.id))
             return plan
         plan, decisions = self._engine.execute(command, now := self._clock.now())
-        self._act(decisions, functools.partial(self.outputs.judged, command, plan, now, decisions))
+        came = came or Input(command.user, now, now)
+        cause = came._replace(decided=self._clock.now(), command=command)
+        self._act(decisions, functools.partial(self.outputs.judged, plan, now, cause, decisions))
         return plan
 
     def release(self) -> None:
@@ -96,9 +112,11 @@ class Core:
             self._held.popleft()()
 
     def _tick(self) -> None:
-        self._deadline = None
+        due, self._deadline = self._deadline, None
         decisions = self._engine.tick(now := self._clock.now())
-        self._act(decisions, functools.partial(self.outputs.step, "tick", {"now": now}, decisions))
+        late = round(max(0, now - (due or now)), 3)
+        cause = Input("", now, self._clock.now(), late)
+        self._act(decisions, lambda: self.outputs.step("tick", {"now": now}, cause, decisions))
 
     def _follow_calendar(self) -> None:
         times = {id_: it.at for id_, it in self._site.sequences.items() if it.at}
@@ -114,20 +132,26 @@ class Core:
         if due != self._due:
             self._due = due
             decisions = self._engine.time_of_day(due, now := self._clock.now())
-            body = {"now": now, "due": due}
-            self._act(decisions, functools.partial(self.outputs.step, "calendar", body, decisions))
+            body, cause = {"now": now, "due": due}, Input("", now, now)
+            self._act(decisions, lambda: self.outputs.step("calendar", body, cause, decisions))
         if times:
             self._clock.later(CALENDAR_MS, self._follow_calendar)
 
     def _note_health(self) -> None:
         """Its absence is how history shows that the gateway was down."""
         body = {"mode": self._site.about.mode} | self.vitals()
-        self._act([], functools.partial(self.outputs.step, "health", body, []))
+        self._tell(functools.partial(self.outputs.note, "health", body))
         self._clock.later(HEALTH_MS, self._note_health)
 
     def _checkpoint(self) -> None:
-        self._act([], functools.partial(self.outputs.checkpoint, self._engine.export()))
+        self._tell(functools.partial(self.outputs.checkpoint, self._engine.export()))
         self._clock.later(CHECKPOINT_MS, self._checkpoint)
+
+    def _tell(self, tell: Callable[[], None]) -> None:
+        if self._held:
+            self._held.append(tell)
+        else:
+            tell()
 
     def _act(self, decisions: list[Decision], tell: Callable[[], None]) -> None:
         orders = [d for d in decisions if isinstance(d, Order) and d.send]

@@ -18,8 +18,10 @@ class Dispatcher:
         site: Site,
         links: Mapping[str, Link],
         tasks: asyncio.TaskGroup,
+        on_leaving: Callable[[Order], None],
         on_delivery: Callable[[Order, str | None], None],  # None: the device took it
     ) -> None:
+        self._on_leaving = on_leaving
         self._site, self._links, self._tasks, self._on_delivery = site, links, tasks, on_delivery
         self._under_way: dict[str, asyncio.Task[None]] = {}  # by point
 
@@ -35,12 +37,16 @@ class Dispatcher:
         point = self._site.points[order.point]
         link, patience = self._links[point.device], self._site.rules.feedback_ms / 1000
         give_up = time.monotonic() + patience - RETRY_S
+
+        def leaving() -> None:
+            self._on_leaving(order)
+
         while True:
             try:
                 if order.once:
-                    await link.write_once(point, order.value, 0.9 * patience)
+                    await link.write_once(point, order.value, 0.9 * patience, leaving)
                 else:
-                    await link.write(point, order.value)
+                    await link.write(point, order.value, leaving)
             except OrderError as error:
                 if (
                     not order.once

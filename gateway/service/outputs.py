@@ -1,31 +1,43 @@
 """Writes what happened to the journal, and says it on the bus."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import msgspec
 
 import pasarela_bus as bus
 from gateway.alarms.board import Board
 from gateway.alarms.clocks import Clocks
+from gateway.audit.cases import Case
+from gateway.audit.tracer import Book, Input, Later, Tracer
 from gateway.journal.entries import LEVELS, entry, is_news_at_start, topic_of
-from gateway.service.clock import Clock
+from gateway.service.clock import Clock, Timer
 from gateway.service.image import Image
 from logic_traccion import decisions as logic
-from logic_traccion.plans import Command, Plan
+from logic_traccion.plans import Plan
 from mappings.samples import Sample
 from mappings.site import Site
 from pasarela_bus.messages import TOPICS
 
 LOGIC, ALARMS = "logic/", "alarms/"  # prefixes of the keys in the journal's state
+PASSING_MS = 60_000  # for which an alarm stands after the last time that its event happened
 
 Publish: TypeAlias = Callable[[str, bus.Message, bool], None]  # the last says that it is safety's
-Decisions: TypeAlias = Iterable[logic.Decision]
+Decisions: TypeAlias = Sequence[logic.Decision]
 
 
-class Records(Protocol):
-    def record(self, kind: str, subject: str, body: object) -> None: ...
+class Wires(NamedTuple):
+    """To the bus."""
+
+    state: Publish
+    point: Publish
+    remove: Callable[[str], None]
+    when_acknowledged: Later
+
+
+class Records(Book, Protocol):
+    def record_all(self, kind: str, entries: Iterable[tuple[str, object]]) -> None: ...
 
     def keep(self, key: str, value: object) -> None: ...
 
@@ -36,10 +48,10 @@ class Outputs:
     """Each input of the logic is recorded with its `now`, and followed by its decisions."""
 
     def __init__(
-        self, site: Site, boot: str, image: Image, clock: Clock, journal: Records, publish: Publish
+        self, site: Site, boot: str, image: Image, clock: Clock, journal: Records, wires: Wires
     ) -> None:
         self._site, self._image, self._clock = site, image, clock
-        self._journal, self._publisher = journal, publish
+        self._journal, self._wires = journal, wires
         self.on_result: Callable[[logic.Result], None] = lambda result: None
         self._refusals: dict[str, str] = {}  # why a subject's last order was not taken
         self._latest: dict[str, bus.Message] = {}  # by topic
@@ -53,24 +65,44 @@ class Outputs:
         journal.record("start", site.id, self._run | {"kept": journal.kept_under(LOGIC)})
         self.board = Board(site, clock, self._alarm, journal.kept_under(ALARMS))
         self._clocks = Clocks(site, self.board)
+        self.tracer = Tracer(site, clock, journal, wires.when_acknowledged)
+        self.tracer.on_violation = self._violation
+        self._raised: list[tuple[str, bus.Alarm]] | None = None  # by the input being told
+        self._passing: dict[str, Timer] = {}
+        self._broken: dict[str, None] = {}  # budgets, while that alarm stands
+        self._first_broken: dict[str, object] = {}
 
     def begin(self, now: float, decisions: Decisions) -> None:
         self.board.begin()
-        self.step("tick", {"now": now}, filter(is_news_at_start, decisions))
+        news = [*filter(is_news_at_start, decisions)]
+        self.step("tick", {"now": now}, Input("", now, now), news)
 
-    def step(self, kind: str, body: Mapping[str, object], decisions: Decisions) -> None:
+    def all_is_read(self) -> None:
+        self.board.all_is_read()
+        self.tracer.in_service = True
+
+    def step(self, kind: str, body: object, cause: Input, decisions: Decisions) -> None:
+        self.note(kind, body)
+        self._decisions(cause, decisions)
+
+    def note(self, kind: str, body: object) -> None:
         self._journal.record(kind, self._site.id, body)
-        self._decisions(decisions)
 
-    def judged(self, command: Command, plan: Plan, now: float | None, decisions: Decisions) -> None:
+    def judged(self, plan: Plan, now: float | None, cause: Input, decisions: Decisions) -> None:
         """`now` is None for a first step or a preview, which runs nothing."""
-        body = {"now": now, "command": command[:6], "refusals": plan.refusals}
-        self.step("judged", body, decisions)
+        assert cause.command
+        body = {"now": now, "command": cause.command[:6], "refusals": plan.refusals}
+        self.step("judged", body, cause, decisions)
 
-    def samples(self, samples: Iterable[Sample], now: float, decisions: Decisions) -> None:
-        """The journal has causes before effects. The bus has the effects first: they are urgent."""
-        messages = []
-        for index, sample in enumerate(samples):
+    def samples(
+        self, samples: Sequence[Sample], now: float, cause: Input | None, decisions: Decisions
+    ) -> None:
+        """The journal has causes before effects. The bus has the effects first: they are urgent.
+
+        There is a `cause` if the logic has read any of them.
+        """
+        entries, messages, slots = [], [], self._image.slots
+        for sample in samples:
             body = {
                 "value": sample.value,
                 "quality": sample.quality,
@@ -78,29 +110,37 @@ class Outputs:
                 "ts": sample.ts,
                 "received": sample.received,
             }
-            if not index:
-                body["now"] = now
-            if self._image.resumes(sample):
+            slot = slots[sample.point]
+            shown = slot.shown
+            if (not shown or shown.quality != "good") and slot.resumes(sample):
                 body["first"] = True
-            if self._site.points[sample.point].type == "position":
+            if slot.point.type == "position":
                 body["position"] = True
-            self._journal.record("sample", sample.point, body)
-            self._clocks.note(sample, now)
-            if message := self._image.show(sample):
-                messages.append((sample.point, message))
-        self._decisions(decisions)
-        for point, message in messages:
-            self._publish(f"points/{point}", message, self._site.points[point].class_ == "safety")
+            entries.append((sample.point, body))
+            if sample.tagged and shown and shown.quality == "good":
+                self._clocks.note(sample, now)
+            if message := slot.show(sample):
+                messages.append((slot, message))
+        entries[0][1]["now"] = now
+        self._journal.record_all("sample", entries)
+        if cause:
+            self.tracer.read(cause.samples, now)
+            self._decisions(cause, decisions)
+        latest, publish = self._latest, self._wires.point
+        for slot, message in messages:
+            latest[slot.topic] = message
+            publish(slot.topic, message, slot.safety)
 
-    def link(
-        self, device: str, connected: bool, reason: str, now: float, decisions: Decisions
-    ) -> None:
-        body = {"connected": connected, "reason": reason, "now": now}
+    def link(self, connected: bool, reason: str, cause: Input, decisions: Decisions) -> None:
+        device, body = (
+            cause.source,
+            {"connected": connected, "reason": reason, "now": cause.received},
+        )
         self._journal.record("device", device, body)
         self._publish(f"devices/{device}", bus.Device(ts=self._clock.wall(), connected=connected))
         details = {"reason": reason} if reason else {}
         self.board.set(f"{device}.link_lost", not connected, details, show=True)
-        self._decisions(decisions)
+        self._decisions(cause, decisions)
 
     def delivery(self, order: logic.Order, error: str | None) -> None:
         self._refusals.pop(order.subject, None)
@@ -118,12 +158,39 @@ class Outputs:
         """A fault of the gateway's own."""
         self.board.set(f"{self._site.id}.{kind}", not well, {"reason": reason})
 
+    def happened(self, kind: str, details: Mapping[str, object]) -> None:
+        """A fault of the gateway's own that is over at once. It still needs acknowledging."""
+
+        def passed() -> None:
+            del self._passing[kind]
+            self.board.set(f"{self._site.id}.{kind}", False, {})
+
+        if timer := self._passing.get(kind):
+            timer.cancel()
+        self._passing[kind] = self._clock.later(PASSING_MS, passed)
+        self.board.set(f"{self._site.id}.{kind}", True, details)
+
+    def _violation(self, case: Case) -> None:
+        """The details are those of each budget's first case, so that a flood raises it once."""
+        if "budget_broken" not in self._passing:
+            self._broken, self._first_broken = {}, {}
+        if (it := case.subject).budget not in self._broken:
+            self._broken[it.budget] = None
+            self._first_broken = {
+                "causes": [*self._broken], "budget": it.budget, "limit_ms": it.limit_ms,
+                "subject": it.name, "stage": case.slowest,
+            }  # fmt: skip
+        self.happened("budget_broken", self._first_broken)
+
     def checkpoint(self, exported: Mapping[str, object]) -> None:
         """All that stands, so that a reader of the journal need go no further back."""
         body = self._run | {"logic": exported, "bus": self._latest.copy()}
         self._journal.record("checkpoint", self._site.id, body)
 
-    def _decisions(self, decisions: Decisions) -> None:
+    def _decisions(self, cause: Input, decisions: Decisions) -> None:
+        if not decisions:
+            return
+        self._raised = raised = list[tuple[str, bus.Alarm]]()
         for decision in decisions:
             kind, subject, body = entry(decision, self._site)
             self._journal.record(kind, subject, body)
@@ -136,6 +203,8 @@ class Outputs:
             elif kind in LEVELS:
                 message = TOPICS[LEVELS[kind]](ts=self._clock.wall(), **body)
                 self._publish(topic_of(kind, subject), message)
+        self._raised = None
+        self.tracer.step(cause, decisions, raised)
 
     def _condition(self, condition: logic.Condition) -> None:
         details: dict[str, Any] = dict(condition.details)
@@ -153,7 +222,14 @@ class Outputs:
         if id_ != f"{self._site.id}.journal_failed":
             self._journal.keep(ALARMS + id_, kept)
         self._publish(f"alarms/{id_}", alarm)
+        if event not in ("raise", "recur") or alarm.state != "unacknowledged":
+            return
+        if self._raised is None:
+            now = self._clock.now()
+            self.tracer.step(Input(id_.rpartition(".")[0], now, now), (), [(id_, alarm)])
+        else:
+            self._raised.append((id_, alarm))
 
-    def _publish(self, topic: str, message: bus.Message, safety: bool = True) -> None:
+    def _publish(self, topic: str, message: bus.Message) -> None:
         self._latest[topic] = message
-        self._publisher(topic, message, safety)
+        self._wires.state(topic, message, True)

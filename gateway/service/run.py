@@ -15,17 +15,18 @@ import protocols
 from gateway.bus.embedded import start_broker
 from gateway.bus.publisher import Publisher
 from gateway.commands.desk import Desk
-from gateway.helpers import module_command, supervise
 from gateway.journal.writer import Journal
 from gateway.service.clock import LoopClock
 from gateway.service.core import Core
+from gateway.service.crew import Crew
 from gateway.service.dispatcher import Dispatcher
-from gateway.service.outputs import LOGIC
+from gateway.service.outputs import LOGIC, Wires
 from gateway.service.permits import DurablePermits
+from gateway.service.vitals import Vitals
 from logic_traccion.engine import Engine
 from mappings.problems import Unusable
 from mappings.site import Site
-from pasarela_bus import Alarm
+from pasarela_bus import Alarm, Chain
 from protocols.interface import Context
 from protocols.link import Link
 
@@ -38,7 +39,7 @@ async def run_gateway(
     site: Site, data: Path, stop: asyncio.Event, on_ready: Callable[[], None]
 ) -> None:
     """Run until `stop` is set. Raises `Unusable` if it cannot start."""
-    journal = Journal(data, site.id)
+    journal = Journal(data, site.id, site.retention)
     writing = asyncio.create_task(journal.run())
     try:
         async with asyncio.TaskGroup() as tasks:
@@ -81,11 +82,24 @@ async def _start(
     clock = LoopClock()
     publisher = Publisher(site, boot, lambda: all(link.settled for link in links.values()))
     permits = DurablePermits(journal, publisher.publish, tasks)
-    dispatcher = Dispatcher(site, links, tasks, lambda order, error: core.on_delivery(order, error))
-    core = Core(site, engine, boot, clock, journal, permits.publish, dispatcher.send)
+    dispatcher = Dispatcher(
+        site,
+        links,
+        tasks,
+        lambda order: core.on_leaving(order),
+        lambda order, error: core.on_delivery(order, error),
+    )
+    wires = Wires(
+        permits.publish, publisher.publish, publisher.remove, publisher.safety.when_acknowledged
+    )
+    core = Core(site, engine, boot, clock, journal, wires, dispatcher.send)
     outputs = core.outputs
-    core.vitals = lambda: publisher.vitals() | {"journal_queue": journal.queued}
-    desk = Desk(site, core, journal, publisher.reply, tasks)
+    vitals = Vitals(journal, publisher, links)
+    core.vitals, clock.on_pulse = vitals.for_history, vitals.on_pulse
+    journal.on_seal = lambda head: publisher.publish(
+        "chain", Chain(ts=clock.wall(), record=head.id, hash=head.link)
+    )
+    desk = Desk(site, core, clock, journal, publisher.reply, tasks)
     outputs.on_result = desk.on_result
 
     def on_retained_alarm(message: MQTTMessage) -> None:
@@ -123,15 +137,9 @@ async def _start(
 
     async def when_ready() -> None:
         await publisher.ready.wait()
-        outputs.board.all_is_read()
+        outputs.all_is_read()
         on_ready()
 
     tasks.create_task(when_ready())
-    if site.influxdb:
-        settings = msgspec.json.encode(site.influxdb).decode()
-        feed = module_command("gateway.history.feed", str(data), settings)
-        tasks.create_task(supervise(feed, functools.partial(outputs.health, "history_delayed")))
-    if site.console:
-        console = module_command("gateway.console", str(site.folder), outputs.digest, str(data))
-        tasks.create_task(supervise(console, functools.partial(outputs.health, "console_failed")))
+    tasks.create_task(Crew(site, data, outputs, clock, vitals).run())
     return publisher

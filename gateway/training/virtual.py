@@ -10,6 +10,7 @@ import msgspec
 from gateway.bus.publisher import HEARTBEAT_S
 from gateway.journal.entries import reply_body
 from gateway.service.core import Core
+from gateway.service.outputs import Wires
 from gateway.training.player import Raised
 from gateway.training.virtual_clock import VirtualClock, VirtualJournal
 from logic_traccion.decisions import Order, Result
@@ -46,12 +47,13 @@ class VirtualStage:
         self._seq, self._ids = itertools.count(1), itertools.count(1)
         self._points, self._lost = site.points_by_device(), set[str]()
         self._results: dict[str, Result] = {}
-        self.core = Core(site, Engine(site), BOOT, clock, self._journal, self._publish, self._send)
+        wires = Wires(self._publish, self._publish, lambda topic: None, lambda call: call())
+        self.core = Core(site, Engine(site), BOOT, clock, self._journal, wires, self._send)
         self.core.outputs.on_result = lambda result: self._results.update({result.command: result})
         self.core.start()
         for device in site.devices:
             self._connect(device)
-        self.core.outputs.board.all_is_read()
+        self.core.outputs.all_is_read()
         clock.every(1000 * HEARTBEAT_S, self._beat)
         if simulation.stock.count:
             clock.every(1000 * STEP_S, self._run_trains)
@@ -123,6 +125,7 @@ class VirtualStage:
                 self.plant.order(order.point, order.value)
             self.core.on_delivery(order, error)
 
+        self.clock.later(0, lambda: self.core.on_leaving(order))
         self.clock.later(ORDER_MS, arrive)
 
     def _report(self, more: list[tuple[str, Value]] | None = None) -> None:

@@ -4,7 +4,7 @@ import contextlib
 import heapq
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -44,6 +44,9 @@ class VirtualClock:
         call()
         self.later(ms, lambda: self.every(ms, call))
 
+    def stalled(self) -> float:
+        return 0
+
     def guarded(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
 
@@ -79,8 +82,15 @@ class VirtualJournal:
             clock = self._clock
             self._rows.append((clock.wall(), round(1000 * clock.now()), kind, subject, body))
             if len(self._rows) >= 20_000:
-                store.append(self._db, self._rows, {})
+                store.append(self._db, self._rows, {}, sealed=True)
                 self._rows.clear()
+
+    def record_all(self, kind: str, entries: Iterable[tuple[str, object]]) -> None:
+        for subject, body in entries:
+            self.record(kind, subject, body)
+
+    def when_stored(self, call: Callable[[], None]) -> None:
+        call()
 
     def keep(self, key: str, value: object) -> None:
         """Nothing: no gateway is to start from a rehearsal's latches."""
@@ -90,5 +100,5 @@ class VirtualJournal:
 
     def close(self) -> None:
         if self._db:
-            store.append(self._db, self._rows, {})
+            store.append(self._db, self._rows, {}, sealed=True)
         self._open.close()

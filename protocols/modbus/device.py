@@ -73,6 +73,10 @@ class Settings(Device, frozen=True, kw_only=True):
         return Endpoint(self.serial, None) if self.serial else Endpoint(str(self.host), self.port)
 
     @property
+    def reporting_ms(self) -> int:
+        return self.poll_ms
+
+    @property
     def identity(self) -> Hashable:
         return super().identity, self.unit
 

@@ -11,6 +11,7 @@ from gateway.history import feed as feeding
 from gateway.history.derived import History
 from gateway.history.influx import Database, Unavailable
 from gateway.journal import store
+from gateway.journal.reader import Reader
 from gateway.training import virtual
 from mappings.site import Influx
 from simulator import plant
@@ -101,8 +102,8 @@ def test_a_breaker_that_cannot_be_ordered_fails_b1(server, tmp_path):
 
 
 def test_a_feed_that_restarts_anywhere_writes_what_it_would_have(cut):
-    db = store.open_for_reading(cut)
-    records, history = store.records_after(db, 0, 10**6), History(db, 0)
+    db = Reader(cut)
+    records, history = db.select(0), History(db, 0)
     whole = [history.rows(record) for record in records]
     assert [row.fields["subject"] for rows in whole for row in rows if row.tags == (("budget", "B1"),)] == ["A"]  # fmt: skip
     second = [record.id for record in records if record.kind == "checkpoint"][1]

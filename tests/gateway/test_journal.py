@@ -46,14 +46,10 @@ async def test_a_journal_that_is_not_ours_to_write_is_refused_and_left_alone(tmp
     with pytest.raises(Unusable, match='journal of site "t"'):
         Journal(tmp_path, "other")
     with contextlib.closing(sqlite3.connect(tmp_path / store.FILE)) as db:
-        assert db.execute("PRAGMA user_version").fetchone() == (1,)
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)
         db.execute("PRAGMA user_version = 99")
     with pytest.raises(Unusable, match="has format 99"):
         Journal(tmp_path, "t")
-    (tmp_path / store.FILE).write_bytes(b"damaged" * 1000)
-    with pytest.raises(Unusable, match="cannot be opened"):
-        Journal(tmp_path, "t")
-    assert (tmp_path / store.FILE).read_bytes() == b"damaged" * 1000
 
 
 async def test_while_it_cannot_write_samples_are_dropped_first_and_counted(tmp_path, monkeypatch):

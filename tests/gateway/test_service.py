@@ -9,8 +9,8 @@ import subprocess
 import psutil
 import pytest
 
+from gateway.service.image import Image
 from gateway.service.run import run_gateway
-from logic_traccion.engine import Engine
 from simulator.copies import free_port
 from tests.support.bus import Bus
 from tests.support.iec104_device import FLOAT, SINGLE, Iec104Device
@@ -85,7 +85,7 @@ async def test_an_error_in_the_logic_ends_the_gateway_and_its_will_says_so(
             run_gateway(load(site), tmp_path / "data", asyncio.Event(), lambda: None)
         )
         await until(lambda: bus.latest.get("status", {}).get("ready"))
-        monkeypatch.setattr(Engine, "read", lambda *_: 1 / 0)
+        monkeypatch.setattr(Image, "news", lambda *_: 1 / 0)
         device.change(2, 1)
         with pytest.raises(ExceptionGroup) as raised:
             await running

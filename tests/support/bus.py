@@ -68,7 +68,11 @@ class Bus:
         wait_for(lambda: self.latest["status"]["seq"] >= seq + count)
 
     def active_alarms(self):
-        """But for `clock`: on a starved machine, events that come late look like a slow clock."""
+        """But for those that a starved machine raises: late events look like a slow clock."""
         alarms = {topic: p for topic, p in dict(self.latest).items() if topic.startswith("alarms/")}
-        alarms = {topic: p for topic, p in alarms.items() if not topic.endswith(".clock")}
+        alarms = {
+            topic: p
+            for topic, p in alarms.items()
+            if not topic.endswith((".clock", ".budget_broken"))
+        }
         return {topic.removeprefix("alarms/") for topic in alarms if alarms[topic]["active"]}

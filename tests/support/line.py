@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import jwt
 
 from gateway.commands.users import add_user
-from gateway.journal import store
+from gateway.journal.reader import Reader
 from simulator import control
 from simulator.copies import free_port, write_copy
 from tests.support.bus import Bus
@@ -22,9 +22,9 @@ ROLES = ("supervisor", "dispatcher", "controller", "maintainer", "viewer")  # a 
 
 def journal(data, *kinds):
     """The records of these kinds, each as its subject and body."""
-    with contextlib.closing(store.open_for_reading(data)) as db:
-        records = store.records_after(db, 0, 10**7)
-    return [(r.subject, json.loads(r.body)) for r in records if r.kind in kinds]
+    with contextlib.closing(Reader(data)) as reader:
+        records = reader.select(0, where=f"kind IN ({','.join('?' * len(kinds))})", arguments=kinds)
+    return [(r.subject, json.loads(r.body)) for r in records]
 
 
 @dataclass
