@@ -140,6 +140,7 @@ def check_site(
     for name, place in scope.unset_secrets().items():
         report = found.problem if need_secrets else found.warning
         report(place, f"The environment variable {name} is not set.", "Set it for the gateway.")
+    (found.problems if need_secrets else found.warnings).extend(scope.bad_secrets)
     return Checked(
         None if found.problems else site, list(points.values()), found.problems, found.warnings
     )

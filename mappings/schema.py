@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import msgspec
 
 from mappings.points import Point
-from mappings.problems import Findings, Place, Unusable, choose
+from mappings.problems import Findings, Place, Problem, Unusable, choose
 
 
 @dataclass
@@ -28,6 +28,7 @@ class Scope:
     used: set[str] = field(default_factory=set)  # points that the line layout names
     safety: set[str] = field(default_factory=set)  # points that a protection reads
     secrets: dict[str, Place] = field(default_factory=dict)  # environment variables named
+    bad_secrets: list[Problem] = field(default_factory=list)  # they stop only what connects
 
     def unset_secrets(self) -> dict[str, Place]:
         return {name: place for name, place in self.secrets.items() if not os.environ.get(name)}
@@ -43,6 +44,10 @@ class Check:
 class Table(msgspec.Struct, frozen=True, kw_only=True):
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         """What is wrong between keys that are each right, by the key to blame."""
+        return iter(())
+
+    def secret_faults(self, folder: Path) -> Iterator[tuple[str, Unusable]]:
+        """The same for its private files, which most commands have no need to read."""
         return iter(())
 
 
@@ -83,6 +88,8 @@ def read_table(kind: type[T], table: object, place: Place, scope: Scope) -> tupl
     result = kind(**values)
     if whole:
         found.problems += [fault.at(place.under(key)) for key, fault in result.faults()]
+        for key, fault in result.secret_faults(scope.folder):
+            scope.bad_secrets.append(fault.at(place.under(key)))
     return result, whole
 
 

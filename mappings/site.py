@@ -28,6 +28,7 @@ from mappings.points import Point
 from mappings.problems import Unusable
 from mappings.schema import Table
 from mappings.sequences import Sequence
+from mappings.tls import Tls
 
 SITE_FILE = "site.toml"
 
@@ -45,11 +46,12 @@ class About(Table, frozen=True, kw_only=True):
     points: tuple[File, ...] = ("points.csv",)
 
 
-class Login(Table, frozen=True, kw_only=True):
+class Login(Tls, frozen=True, kw_only=True):
     user: str | None = None
     password_env: SecretName | None = None
 
     def faults(self) -> Iterator[tuple[str, Unusable]]:
+        yield from super().faults()
         if self.password_env and not self.user:
             yield "user", Unusable("There is a password but no user.", 'Add "user".')
 
