@@ -1,13 +1,13 @@
 """Follows each alarm, cut and command through its stages, and records them as they come."""
 
-import bisect
 import functools
 import itertools
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from gateway.audit.cases import ENDS, MOST_OPEN, Case, Cases, Reached, Stage, Subject, Trace
+from gateway.audit.cases import MOST_OPEN, Case, Cases, Reached, Stage, Subject, Trace
+from gateway.audit.histogram import Histogram
 from gateway.audit.unseen import Unseen
 from gateway.service.clock import Clock
 from logic_traccion import decisions as logic
@@ -18,7 +18,7 @@ from mappings.samples import BUFFERED, OPEN, Sample, Value
 from mappings.site import Site
 from pasarela_bus import Alarm
 
-BUCKETS_MS = (1, 2, 5, 10, 20, 50, 100, 200, 300, 500, 1000, 3000)
+TIMED = ("unseen", "decided", "sent", "confirmed", "acknowledged", "drawn", "stored", "view")
 # The first would feed itself. The screens show the others by going blank.
 UNTRACED = ("budget_broken", "broker_lost", "console_failed")
 
@@ -49,13 +49,13 @@ class Tracer:
         self._clock, self._journal, self._when_acknowledged = clock, journal, when_acknowledged
         self.in_service = False  # until then, the bus and the screens vouch for nothing
         self.on_violation: Callable[[Case], None] = lambda case: None
-        self.histograms: defaultdict[str, list[float]] = defaultdict(
-            lambda: [0] * (len(BUCKETS_MS) + 2)  # a count for each bucket and beyond, and the sum
-        )
+        self.histograms = {stage: Histogram() for stage in TIMED}
         self.violations: Counter[str] = Counter()
         self._cases, self._numbers = Cases(), itertools.count(1)
         self._sound: set[tuple[type, str]] = set()  # zones not cut, and sections that regenerate
         self._open: set[str] = set()  # positions
+        self._known: dict[str, Value] = {}  # each input's last good value
+        self._changed: list[Sample] = []  # of the samples that were read last
         self._told: dict[Case, None] = {}
         # Each with the number of a trace, and when that began.
         self._orders: dict[str, list[tuple[str, float]]] = {}  # by point
@@ -72,22 +72,31 @@ class Tracer:
         zones = {id_: id_ for id_ in site.zones}
         zones |= {id_: it.zone for id_, it in site.sections.items() if it.zone}
         zones |= {id_: zone for id_ in site.stations if (zone := site.station_zone(id_))}
-        zones |= {id_: zones[it.station] for id_, it in site.stops.items() if it.station in zones}
+        at_stations = [(id_, it.station) for id_, it in site.stops.items()]
+        at_stations += [(id_, it.station) for id_, it in site.rooms.items() if it.station]
+        zones |= {id_: zones[station] for id_, station in at_stations if station in zones}
         self._zones: dict[str, tuple[str, ...]] = {id_: (zone,) for id_, zone in zones.items()}
         for id_, switch in site.switches.items():
             self._zones[id_] = tuple(sorted({zones[end] for end in switch.between if end in zones}))
 
     def read(self, samples: Iterable[Sample], now: float) -> None:
         """The samples that the logic reads, before what it made of them."""
+        self._changed = []
         for sample in samples:
             value = sample.value if sample.quality == "good" else None
+            if value is None or value != self._known.get(sample.point):
+                self._changed.append(sample)
+            if value is not None:
+                self._known[sample.point] = value
             if sample.tagged and sample.unseen_ms is None and BUFFERED not in sample.flags:
                 self._unseen.note(sample, now)
             if type(value) is not float:
                 (self._open.add if value == OPEN else self._open.discard)(sample.point)
             if self._awaited and value is not None:
                 for trace in self._awaited.pop((sample.point, value), ()):
-                    self._reach(*trace, "confirmed", sample.point, now)
+                    unseen = self._unseen.of(sample, 0)[1]
+                    unseen = now - trace[1] if unseen is None else unseen
+                    self._reach(*trace, "confirmed", sample.point, now, unseen)
 
     def step(
         self, cause: Input, decisions: Sequence[logic.Decision], raised: Sequence[tuple[str, Alarm]]
@@ -96,8 +105,11 @@ class Tracer:
         fallen = [it for it in decisions if isinstance(it, logic.State) and self._falls(it)]
         orders = {it.point: it.value for it in decisions if isinstance(it, logic.Order) and it.send}
         subjects, wanted = [], dict[str, Value]()
-        zones = tuple(it.id for it in fallen if isinstance(it, logic.ZoneState))
-        if zones and self._site.about.mode == "control":
+        cuts: dict[tuple[str, ...], tuple[str, ...]] = {}  # zones, by their causes
+        for it in fallen:
+            if isinstance(it, logic.ZoneState) and self._site.about.mode == "control":
+                cuts[it.causes] = (*cuts.get(it.causes, ()), it.id)
+        for zones in cuts.values():
             feeders = dict.fromkeys(point for zone in zones for point in self._feeders[zone])
             awaits = tuple(point for point in feeders if point not in self._open)
             wanted |= dict.fromkeys(awaits, OPEN)
@@ -124,7 +136,7 @@ class Tracer:
             _add(self._orders, point, trace)
         for point in {point for subject in subjects for point in subject.awaits}:
             _add(self._awaited, (point, (orders | wanted)[point]), trace)
-        for id_, alarm in raised if self.in_service else ():
+        for id_, alarm in dict(raised).items() if self.in_service else ():
             self._alarms[id_, alarm.since] = trace
             _trim(self._alarms)
 
@@ -140,9 +152,20 @@ class Tracer:
             self._reach(*trace, "sent", order.point, now)
 
     def drawn(self, alarm: str, since: int, now: float | None) -> None:
-        """By the last of the screens that were showing; None if there was none."""
+        """By the last of the screens that were in sight; None if there was none."""
         if (trace := self._alarms.pop((alarm, since), None)) and now is not None:
             self._reach(*trace, "drawn", alarm, now)
+
+    def viewed(self, view: str, ms: float) -> None:
+        """A screen took so long, by its own clock, to draw a view that it had changed to."""
+        zones = self._about(view.partition("/")[2])
+        subject = Subject("view", view, *self._budget("B7"), zones)
+        trace = Trace("", None, self._clock.wall() - round(ms), (0, 0), 0, 0, 0, (subject,))
+        self._journal.record("trace", number := str(next(self._numbers)), trace)
+        self._cases.begin(number, trace)
+        self._journal.record("stage", number, stage := Stage("drawn", ms, view))
+        self.histograms["view"].observe(ms)
+        self._judge(self._cases.advance(number, stage))
 
     def _budget(self, id_: str) -> tuple[str, int]:
         return id_, self._limits[id_]
@@ -166,20 +189,19 @@ class Tracer:
         unseen: tuple[float, float | None] = (0, cause.stalled)
         received = self._clock.wall() - round(self._clock.now() - began)
         if cause.samples:
-            sample, unseen = self._unseen.worst(cause.samples, cause.stalled)
-            source, tag, received = (
-                sample.point,
-                sample.ts if sample.tagged else None,
-                sample.received,
-            )
+            sample = cause.samples[0]
+            if self._changed:  # or else the cause is their return, as they were, from an outage
+                sample, unseen = self._unseen.worst(self._changed, cause.stalled)
+                tag = sample.ts if sample.tagged else None
+            source, received = sample.point, sample.received
         decided = round(cause.decided - began, 3)
         trace = Trace(
             source, tag, received, unseen, cause.stalled, cause.disk, decided, (*subjects,)
         )
         self._journal.record("trace", number := str(next(self._numbers)), trace)
-        self._observe("decided", decided)
+        self.histograms["decided"].observe(decided)
         if unseen[1] is not None:
-            self._observe("unseen", unseen[1])
+            self.histograms["unseen"].observe(unseen[1])
         self._judge(self._cases.begin(number, trace))
         self._when_acknowledged(functools.partial(self._reach, number, began, "acknowledged"))
         self._journal.when_stored(functools.partial(self._reach, number, began, "stored"))
@@ -191,20 +213,23 @@ class Tracer:
 
     def _look(self, number: str, began: float) -> None:
         """What has not ended by its limit must not wait for an end to be known as late."""
-        for case in self._cases.of(number):
-            on_the_bus = case.reached("acknowledged") is not None
-            waits_for_a_screen = ENDS.get(case.subject.budget) == "drawn" and on_the_bus
-            if case.subject.budget and not case.ended and not waits_for_a_screen:
-                self._reach(number, began, "overdue")
-                return
+        if any(case.subject.budget and case.is_awaited for case in self._cases.of(number).values()):
+            self._reach(number, began, "overdue")
 
     def _reach(
-        self, number: str, began: float, name: Reached, of: str = "", now: float | None = None
+        self,
+        number: str,
+        began: float,
+        name: Reached,
+        of: str = "",
+        now: float | None = None,
+        unseen: float = 0,
     ) -> None:
-        stage = Stage(name, round((self._clock.now() if now is None else now) - began, 3), of)
+        ms = (self._clock.now() if now is None else now) - began
+        stage = Stage(name, round(ms, 3), of, round(unseen, 3))
         self._journal.record("stage", number, stage)
         if name != "overdue":
-            self._observe(name, stage.ms)
+            self.histograms[name].observe(stage.ms)
         self._judge(self._cases.advance(number, stage))
 
     def _judge(self, cases: Iterable[Case]) -> None:
@@ -214,11 +239,6 @@ class Tracer:
                 _trim(self._told)
                 self.violations[case.subject.budget] += 1
                 self.on_violation(case)
-
-    def _observe(self, stage: str, ms: float) -> None:
-        counts = self.histograms[stage]
-        counts[bisect.bisect_left(BUCKETS_MS, ms)] += 1
-        counts[-1] += ms
 
 
 def _named(command: Command) -> str:

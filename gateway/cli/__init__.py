@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli import (
+    audit,
     check,
     command,
     commission,
@@ -50,6 +51,7 @@ app.add_typer(user.app, name="user")
 app.command()(journal.journal)
 app.command()(replay.replay)
 app.command()(report.report)
+app.command()(audit.audit)
 app.command()(dashboards.dashboards)
 app.command()(scenario.scenario)
 app.command()(simulate.simulate)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dashboards.codes import NEVER
-from gateway.audit.cases import ENDS, Cases
+from gateway.audit.cases import Cases
 from gateway.history.lines import Row
 from gateway.journal.store import Record
 
@@ -16,11 +16,11 @@ class Latencies:
         for case in self._cases.follow(record.id, record.at, *record[3:6]):
             if case.verdict != "unmeasured":
                 it, progress = case.subject, case.progress
-                never = not case.ended and ENDS[it.budget] != "drawn"
+                never = case.is_awaited
                 ms = NEVER if never else case.worst_ms
                 fields = {"ms": ms, "subject": it.name, "stage": case.slowest}
                 # Each subject has a record of its own before the trace, whose digits are free here.
-                digits = (progress.record - case.trace.subjects.index(it)) % 1_000_000
+                digits = (progress.record - case.index) % 1_000_000
                 yield Row(
                     "latencies", (("budget", it.budget),), fields, progress.at * 10**6 + digits
                 )

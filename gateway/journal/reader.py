@@ -100,6 +100,9 @@ class Reader:
                 with (path := self.data / ARCHIVE / Path(name).name).open("rb") as file:
                     file.seek(offset)
                     lines = gzip.decompress(file.read(size)).decode().rstrip("\n")
+                ids = [int(line[1 : line.index(",")]) for line in lines.split("\n")]
+                if stray := [b for a, b in itertools.pairwise(ids) if b <= a]:
+                    raise ValueError(f"record {stray[0]} is out of order")
                 db.execute(_LOAD, ("[" + lines.replace("\n", ",") + "]",))
             except (OSError, EOFError, ValueError, zlib.error, sqlite3.Error) as error:
                 why = getattr(error, "strerror", None) or error

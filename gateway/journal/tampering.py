@@ -6,9 +6,10 @@ from typing import NamedTuple
 import msgspec
 
 from gateway.journal import store
-from gateway.journal.chain import STREAMS, Ends, Mark, link
-from gateway.journal.reader import END, Reader, Unreadable
+from gateway.journal.chain import EVENTS, STREAMS, Ends, Mark, link
+from gateway.journal.reader import END, Reader
 from gateway.journal.store import Record
+from mappings.problems import Unusable
 
 MOST = 100
 _SEAL = "kind = 'seal'"
@@ -16,7 +17,7 @@ _SEAL = "kind = 'seal'"
 
 class Break(NamedTuple):
     record: int
-    what: str  # changed, missing, ends, unreadable, or head
+    what: str  # changed, missing, rewritten, ends, unreadable, or head
     note: str = ""
 
 
@@ -41,7 +42,7 @@ def inspect(
                 breaks.append(found)
                 if len(breaks) >= MOST:
                     break
-        except Unreadable as error:
+        except Unusable as error:
             breaks.append(Break(walk.at + 1, "unreadable", error.message))
         if not breaks or not walk.overtaken():
             return Inspection(breaks, walk.records, walk.head, walk.ends.floors)
@@ -50,6 +51,7 @@ def inspect(
 class _Walk:
     def __init__(self, journal: Reader, saved: Sequence[Mark]) -> None:
         self._journal, self._saved = journal, set(saved)
+        self._latest_saved = max(saved, default=None)
         self.ends = self._tally() or Ends()
         self.at = self.records = 0
         self.head: Mark | None = None
@@ -79,7 +81,7 @@ class _Walk:
             elif record.kind == "seal" and not unsure and (said := _ends(record)):
                 for named, seen in zip(said.heads, heads, strict=True):
                     if named != seen and named.id >= seen.id:
-                        yield _missing(named.id, named.id)
+                        yield Break(named.id, "missing" if named.id > seen.id else "rewritten")
                 self.head = Mark(record.id, record.link)
             unsure.discard(stream)
             heads[stream] = Mark(record.id, record.link)
@@ -93,13 +95,15 @@ class _Walk:
         last = journal.latest()
         if until >= end and last and last.id > max((self._tally() or Ends()).heads).id:
             yield Break(last.id, "ends")
-        yield from (Break(mark.id, "head", str(mark)) for mark in sorted(self._saved))
+        # Only a later head that is found can vouch that retention, and no forger, removed one.
+        excused = floors[EVENTS].id if self._latest_saved not in self._saved else 0
+        yield from (Break(it.id, "head", str(it)) for it in sorted(self._saved) if it.id > excused)
 
     def _tally(self) -> Ends | None:
         try:
             with self._journal.readable():
                 found = store.tally(self._journal.db)
-        except (msgspec.DecodeError, Unreadable):
+        except (msgspec.DecodeError, Unusable):
             return None
         return found if len(found.heads) == len(found.floors) == len(STREAMS) else None
 

@@ -9,7 +9,7 @@ from gateway.reports.words import Say
 from mappings.site import Site
 
 MOST_ROWS = 200
-_STYLE = """
+STYLE = """
 body { font: 13px/1.4 system-ui, sans-serif; margin: 2rem auto; max-width: 62rem; color: #1a1d21 }
 h1 { margin: 0; font-size: 1.6rem } h1 + p { margin: .2rem 0 1rem; color: #555 }
 h2 { font-size: 1.05rem; margin: 1.6rem 0 .4rem; border-bottom: 2px solid; break-after: avoid }
@@ -36,7 +36,7 @@ def page(site: Site, say: Say, kind: str, period: str, online: bool, tables: lis
     if kind == "handover":
         lines = "".join(f"<span>{text}</span>" for text in say("signatures").split(","))
         parts.append(f"<footer>{lines}</footer>")
-    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
+    head = f'<meta charset="utf-8"><title>{title}</title><style>{STYLE}</style>'
     return "\n".join(
         [f'<!doctype html>\n<html lang="{site.about.language}">{head}', *parts, "</html>\n"]
     )

@@ -138,9 +138,9 @@ def test_alarms_events_and_annotations(view):
 
 
 def test_latencies_stand_against_their_budgets(view):
-    # The order's 5 ms on the wire, and an ITP's 200 ms of travel.
-    assert view.tiles("health", "B1", at=60) == {"peor del periodo": pytest.approx(205, abs=3)}
-    assert view.tiles("health", "B2", at=60) == {"peor del periodo": 2}
+    # The 100 ms that a clock may be off, the order's 5 on the wire, and an ITP's 200 of travel.
+    assert view.tiles("health", "B1", at=60) == {"peor del periodo": pytest.approx(305, abs=3)}
+    assert view.tiles("health", "B2", at=60) == {"peor del periodo": pytest.approx(102)}
     assert view.table("health", "Fuera", at=60) == []
     assert view.tiles("health", "B1", at=TROUBLE) == {"peor del periodo": "NO SE CUMPLIÓ"}
     assert [(row["budget"], row["subject"]) for row in view.table("health", "Fuera", at=TROUBLE)] == [("B1", "Z6")]  # fmt: skip
