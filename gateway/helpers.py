@@ -38,9 +38,8 @@ async def child(
         if os.getppid() != parent:
             os._exit(1)
 
-    process = subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, preexec_fn=tether, process_group=0, **streams
-    )
+    streams.setdefault("stdin", subprocess.DEVNULL)
+    process = subprocess.Popen(command, preexec_fn=tether, process_group=0, **streams)
     try:
         yield process
     finally:
@@ -72,14 +71,21 @@ async def supervise(
     command: Sequence[str],
     on_state: Callable[[bool, str], None],
     orphaned: signal.Signals = signal.SIGKILL,
+    on_report: Callable[[str], None] = lambda line: None,
+    stdin: int = subprocess.DEVNULL,
 ) -> None:
-    """Keep a helper running, and pass on what it tells."""
+    """Keep a helper running, and pass on what it tells, and any other line that it prints."""
     while True:
         async with (
-            child(command, orphaned, stdout=subprocess.PIPE) as process,
+            child(command, orphaned, stdin=stdin, stdout=subprocess.PIPE) as process,
             contextlib.aclosing(lines(process)) as told,
         ):
             async for line in told:
-                on_state(line == "ok", line.partition(" ")[2])
+                word, _, rest = line.partition(" ")
+                if word in ("ok", "failed"):
+                    on_state(word == "ok", rest)
+                else:
+                    on_report(line)
+                await asyncio.sleep(0)  # a burst of lines must not hold the loop
         on_state(False, "its process ended")
         await asyncio.sleep(RESTART_S)

@@ -50,6 +50,8 @@ def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any] | None) -> 
         document.pop(table, None)
     if site.console:
         document["console"] = {"listen": f"127.0.0.1:{free_port()}", "training": True}
+    if site.metrics:
+        document["metrics"] = {"listen": f"127.0.0.1:{free_port()}"}
     document["site"]["points"] = [str(site.folder / name) for name in site.about.points]
     for user in document.get("users", {}).values():
         user["public_key"] = str(site.folder / user["public_key"])

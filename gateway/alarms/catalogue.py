@@ -349,6 +349,17 @@ KINDS = {
             "Cuts still work. Use pasarela watch and pasarela command meanwhile.",
         ),
     ),
+    "metrics_failed": Kind(
+        3,
+        Words(
+            "Las métricas de {name} no están en servicio",
+            "Avise a mantenimiento. La protección y las pantallas no se ven afectadas.",
+        ),
+        Words(
+            "The metrics of {name} are not in service",
+            "Tell maintenance. Protection and the screens are not affected.",
+        ),
+    ),
     "history_delayed": Kind(
         3,
         Words(

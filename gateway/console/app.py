@@ -158,7 +158,7 @@ class Console:
             raise web.HTTPServiceUnavailable
         token, socket = (
             request.cookies[self._cookie],
-            web.WebSocketResponse(compress=False, max_msg_size=64),
+            web.WebSocketResponse(compress=False, max_msg_size=256),
         )
         screen = Screen(request.transport.abort, lambda: bool(self._sessions.find(token)))
         await socket.prepare(request)
@@ -173,9 +173,12 @@ class Console:
         self._hub.join(screen)
         sending = asyncio.create_task(send())
         try:
-            await socket.receive()  # a screen has nothing to say, so this is its end
+            async for said in socket:
+                if said.type != WSMsgType.TEXT or not self._hub.drawing.hear(screen, said.data):
+                    break
+                await asyncio.sleep(0)  # one that talks without pause must not hold the others
         finally:
-            self._hub.screens.discard(screen)
+            self._hub.leave(screen)
             sending.cancel()
         return socket
 

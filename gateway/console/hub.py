@@ -10,6 +10,7 @@ import msgspec
 
 from gateway.alarms.wording import Wording
 from gateway.bus.publisher import subscriber
+from gateway.console.drawing import Drawing
 from mappings.site import Site
 from pasarela_bus import Alarm, Message, Point
 
@@ -30,6 +31,7 @@ class Hub:
         self._drawn = site.used_points  # any other point is asked for
         self._loop = asyncio.get_running_loop()
         self.screens: set[Screen] = set()
+        self.drawing = Drawing(site, lambda lines: print(lines, flush=True))
         self.points: dict[str, Point] = {}
         self._latest: dict[str, msgspec.Raw] = {}
         self._changed: dict[str, msgspec.Raw] = {}
@@ -55,6 +57,10 @@ class Hub:
         screen.frames.put_nowait(self._frame(self._latest))
         self.screens.add(screen)
 
+    def leave(self, screen: Screen) -> None:
+        self.screens.discard(screen)
+        self.drawing.leave(screen)
+
     async def run(self) -> None:
         with self.bus, self._telemetry:
             while True:
@@ -63,7 +69,7 @@ class Hub:
                         await self._urgent.wait()
                     await asyncio.sleep(GATHER_S)
                 self._urgent.clear()
-                frame, self._changed = self._frame(self._changed), {}
+                frame, self._changed = self._frame(self._changed, self.drawing.frame()), {}
                 for screen in list(self.screens):
                     if screen.frames.full() or not screen.is_allowed():
                         self.screens.remove(screen)
@@ -85,12 +91,14 @@ class Hub:
                 return
         elif isinstance(message, Alarm):
             body |= self.in_both_languages(id_, message.details)
+            self.drawing.note(id_, message.since)
         self._latest[topic] = self._changed[topic] = msgspec.Raw(msgspec.json.encode(body))
         routine = isinstance(message, Point) and type(message.value) in (int, float)
         if not routine and not (topic == "status" and body["online"]):
             self._urgent.set()
 
-    def _frame(self, topics: dict[str, msgspec.Raw]) -> bytes:
-        """`sent` lets a screen see that frames are reaching it late."""
+    def _frame(self, topics: dict[str, msgspec.Raw], number: int | None = None) -> bytes:
+        """`sent` lets a screen see that frames reach it late. It acknowledges a `number`."""
         sent = round(1000 * time.monotonic())
-        return msgspec.json.encode({"sent": sent, "trusted": self.trusted, "topics": topics})
+        frame = {"sent": sent, "trusted": self.trusted, "topics": topics}
+        return msgspec.json.encode(frame | {"number": number} if number else frame)

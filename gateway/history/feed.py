@@ -10,6 +10,7 @@ from pathlib import Path
 import msgspec
 
 from gateway.helpers import tell
+from gateway.history.cursor import CURSOR, Cursor
 from gateway.history.derived import History
 from gateway.history.influx import Database, Unavailable
 from gateway.history.lines import Row
@@ -22,18 +23,8 @@ BATCH = 5000  # records, or lines: one record may stand for every state
 IDLE_S = 0.25
 RETRY_S = 1.0
 PATIENCE_S = 3.0  # an outage shorter than this raises no alarm
-CURSOR, REJECTED = "influxdb-cursor.json", "influxdb-rejected.jsonl"
+REJECTED = "influxdb-rejected.jsonl"
 MAX_REJECTED_BYTES = 10 * 2**20
-
-
-class Cursor(msgspec.Struct):
-    """How far one journal has been written to one database. For any other pair, it starts over."""
-
-    journal: str
-    url: str
-    bucket: str
-    record: int = 0
-    rejections: int = 0
 
 
 class Feed:

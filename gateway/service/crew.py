@@ -2,12 +2,14 @@
 
 import asyncio
 import functools
+import re
 from collections.abc import Coroutine, Iterator
 from pathlib import Path
 
 import msgspec
 
 from gateway.helpers import module_command, supervise
+from gateway.metrics.snapshot import feed
 from gateway.service.clock import LoopClock
 from gateway.service.outputs import Outputs
 from gateway.service.vitals import Vitals
@@ -40,14 +42,36 @@ class Crew:
         site, data, health = self._site, str(self._data), self._outputs.health
         if site.influxdb:
             settings = msgspec.json.encode(site.influxdb).decode()
-            feed = module_command("gateway.history.feed", data, settings)
-            yield supervise(feed, functools.partial(health, "history_delayed"))
+            history = module_command("gateway.history.feed", data, settings)
+            yield supervise(history, functools.partial(health, "history_delayed"))
         else:
             health("history_delayed", True, "")
         if site.console:
             console = module_command(
                 "gateway.console", str(site.folder), self._outputs.digest, data
             )
-            yield supervise(console, functools.partial(health, "console_failed"))
+            yield supervise(
+                console, functools.partial(health, "console_failed"), on_report=self._from_screens
+            )
         else:
             health("console_failed", True, "")
+        if site.metrics:
+            metrics = module_command(
+                "gateway.metrics", site.metrics.listen, *[data] * bool(site.influxdb)
+            )
+            on_state = functools.partial(health, "metrics_failed")
+            yield feed(
+                functools.partial(self._vitals.snapshot, self._outputs.tracer),
+                lambda pipe: supervise(metrics, on_state, stdin=pipe),
+            )
+        else:
+            health("metrics_failed", True, "")
+
+    def _from_screens(self, line: str) -> None:
+        """See gateway/console/drawing.py."""
+        tracer = self._outputs.tracer
+        if said := re.fullmatch(r"drawn (\S+) ([0-9]+) ([0-9]+|-)", line):
+            at = None if said[3] == "-" else self._clock.at(int(said[3]))
+            tracer.drawn(said[1], int(said[2]), at)
+        elif said := re.fullmatch(r"view (\S+) ([0-9]+)", line):
+            tracer.viewed(said[1], int(said[2]))

@@ -16,6 +16,9 @@ export function connect(onLost) {
     live.trusted = live.linked = false;
     app.redraw();
   };
+  const tell = (app.tell = (text) => socket.readyState === WebSocket.OPEN && socket.send(text));
+  const announce = () => tell(document.hidden ? "hidden" : "shown");
+  socket.onopen = document.onvisibilitychange = announce;
   const end = () => {
     socket.onmessage = socket.onclose = null;
     socket.close();
@@ -36,6 +39,7 @@ export function connect(onLost) {
     [heardAt, first, live.linked, live.trusted] = [now, false, left > 0, frame.trusted && left > 0];
     clearTimeout(watchdog);
     watchdog = setTimeout(distrust, left);
-    app.redraw();
+    if (frame.number) app.whenDrawn(() => tell(`drawn ${frame.number}`));
+    else app.redraw();
   };
 }

@@ -65,13 +65,22 @@ function frame() {
     else if (previous) document.querySelector(`[data-key="${CSS.escape(`${previous.table}/${previous.id}`)}"]`)?.focus();
     app.redraw();
   };
-  const route = () => {
+  const route = (event) => {
     const [name, zone] = app.wall ? [] : location.hash.slice(1).split("/");
     const shown = Object.hasOwn(views, name) ? name : Object.keys(views)[0];
-    main.show(name === "zone" && Object.hasOwn(site.details, zone) ? diagram(site.details[zone]) : views[shown]());
+    const isZone = name === "zone" && Object.hasOwn(site.details, zone);
+    main.show(isZone ? diagram(site.details[zone]) : views[shown]());
     tabs.forEach((tab) => set(tab, "aria-current", tab.hash === `#${shown}` && "page"));
     set(document.body, "data-view", shown);
     app.redraw();
+    if (event) time(isZone ? `zone/${zone}` : shown, main.part, event.timeStamp);
+  };
+  // B7: from a change of view until it is drawn with its data, if it has been in sight all along.
+  let sightChangedAt = 0;
+  addEventListener("visibilitychange", () => (sightChangedAt = performance.now()));
+  const time = async (view, part, began) => {
+    await part.element.filled;
+    app.whenDrawn(() => main.part === part && sightChangedAt < began && app.tell(`view ${view} ${Math.ceil(performance.now() - began)}`));
   };
   addEventListener("hashchange", route);
   addEventListener("keydown", (event) => {
@@ -100,10 +109,20 @@ function frame() {
     fill(zones, cuts, () => cuts.map(([id, cut, here]) => h("a", { href: `#zone/${id}`, "data-cut": cut, "aria-current": here && "page", "data-key": `tab ${id}` }, id, cut && ` ${say("cut")}`)));
     for (const part of [main, side, bar, strip]) part.update();
   };
-  let due = false;
+  let [due, waiting] = [false, []];
+  const paint = () => {
+    const calls = waiting;
+    [due, waiting] = [false, []];
+    draw();
+    if (calls.length) setTimeout(() => calls.forEach((call) => call())); // after the browser's own paint
+  };
+  app.whenDrawn = (call) => {
+    if (!document.hidden) waiting.push(call);
+    app.redraw();
+  };
   app.redraw = () => {
     sound.update(); // a hidden tab draws nothing, and must still be heard
-    if (!due) requestAnimationFrame(() => ((due = false), draw()));
+    if (!due) requestAnimationFrame(paint);
     due = true;
   };
   setInterval(app.redraw, 1000);

@@ -1,6 +1,6 @@
 // What this screen knows: who is at it, the site, and the bus, live or replayed.
 
-export const app = { site: null, session: null, selected: null, redraw: () => {}, select: () => {} };
+export const app = { site: null, session: null, selected: null, redraw: () => {}, select: () => {}, tell: () => {} };
 
 export class Image {
   topics = new Map();
@@ -80,13 +80,15 @@ export async function ask(route, query = {}, body, signal) {
 
 export const get = async (route, query) => (await ask(route, query)).json();
 
-// Calls `work` again and again, for as long as `element` is on the page.
+// Calls `work` again and again, for as long as `element` is on the page. Its `filled` is the first.
 export async function poll(element, ms, work) {
   do {
-    await work().then(
+    const turn = work().then(
       () => element.classList.remove("stale"),
       () => element.classList.add("stale"),
     );
+    element.filled ??= turn;
+    await turn;
     await new Promise((resolve) => setTimeout(resolve, ms));
   } while (element.isConnected);
 }
