@@ -1,4 +1,5 @@
 import asyncio
+import signal
 
 import pytest
 import uvloop
@@ -17,6 +18,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 asyncio.set_event_loop_policy(uvloop.EventLoopPolicy())  # the loop that the product runs on
+# A shell starts a background job with SIGINT ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
