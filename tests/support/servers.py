@@ -143,7 +143,8 @@ class Gateway(Process):
 
 class Simulator(Process):
     def __init__(self, site, *options):
-        super().__init__([PASARELA, "simulate", site, *options], site / "simulator.log")
+        program = [sys.executable, "-P", Path(__file__).with_name("quick_simulator.py")]
+        super().__init__([*program, "simulate", site, *options], site / "simulator.log")
 
     def is_ready(self):
         return "Simulating " in self.output
