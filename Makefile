@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 PEER := tests/peers/opcua
+# uv takes a fifth of the time. Where it cannot work, pip does.
+install = scripts/uv pip install --python $(BIN)/python $(1) || $(PIP) install $(1)
 
 unexport PYTHONDONTWRITEBYTECODE  # the tests start our command hundreds of times
 
@@ -11,8 +13,9 @@ demo: .venv/installed
 	@command -v influxd >/dev/null || scripts/debian-packages influxdb || echo "Going on without InfluxDB."
 	@exec $(BIN)/pasarela demo
 
+# More workers than cores: a test on real servers waits for more than half of its time.
 test: test-tools
-	$(BIN)/pytest -q -n 3 --dist worksteal -m "not slow"
+	$(BIN)/pytest -q -n 5 --dist worksteal -m "not slow"
 
 test-slow: test-tools
 	$(BIN)/pytest -q -m slow
@@ -28,19 +31,18 @@ bench: test-tools
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.console
 	$(BIN)/python -m benchmarks.lists
+	$(BIN)/python -m benchmarks.race
 
 screenshots: test-tools
 	$(BIN)/python -m scripts.screenshots
 
 lock: | $(BIN)/pip
-	$(PIP) install uv
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.11 \
+	scripts/uv pip compile pyproject.toml --extra dev --python-version 3.11 \
 		--no-header --no-annotate -o requirements.lock
 
-test-tools: .venv/installed-dev debian-tools
+test-tools: debian-tools .venv/compiled $(PEER)/node_modules/.package-lock.json
 
-# After the others that may call apt, which takes one caller at a time.
-debian-tools: $(PEER)/node_modules/.package-lock.json | $(BIN)/pip
+debian-tools:
 	@scripts/debian-packages git openssl mosquitto influxdb mbpoll libmodbus5 chromium \
 		etcd-server systemd
 
@@ -49,13 +51,19 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml requirements.lock | $(BIN)/pip
-	$(PIP) install -c requirements.lock -e .
+	$(call install,-c requirements.lock -e .)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml requirements.lock | $(BIN)/pip
-	$(PIP) install --no-compile -c requirements.lock -e '.[dev]'
+	$(call install,--no-compile -c requirements.lock -e '.[dev]')
 	@touch $@ .venv/installed
 
-$(PEER)/node_modules/.package-lock.json: $(PEER)/package-lock.json | $(BIN)/pip
+# Byte-compiles what the tests import, or every worker would at once. The run reports any error.
+.venv/compiled: .venv/installed-dev
+	@$(BIN)/pytest --collect-only >/dev/null || true
+	@$(BIN)/python -c 'import asyncua.server.standard_address_space.standard_address_space'
+	@touch $@
+
+$(PEER)/node_modules/.package-lock.json: $(PEER)/package-lock.json
 	@command -v npm >/dev/null || scripts/debian-packages nodejs npm
 	cd $(PEER) && npm ci --silent --no-audit --no-fund --ignore-scripts

@@ -19,6 +19,16 @@ from tests.support.sites import load
 from tests.support.waiting import wait_for
 
 ROOT = Path(__file__).parents[2]
+OUR_PACKAGES = Path(sysconfig.get_path("purelib"))
+PIP_INSTALL = (
+    sys.executable,
+    "-m",
+    "pip",
+    "--python",
+    "venv/bin/python",
+    "install",
+    "--no-compile",
+)
 
 
 def alive(processes):
@@ -75,44 +85,43 @@ def test_watch_shows_a_cut_and_never_shows_dead_for_a_silent_gateway(tmp_path, m
         assert watch.stop(signal.SIGINT) == 0
 
 
-@pytest.mark.timeout(500)
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_it_runs_when_installed_outside_the_checkout(tmp_path, source):
-    def run(*command, **options):
-        return subprocess.run(command, check=True, cwd=tmp_path, **options)
+@pytest.fixture
+def run(tmp_path):
+    """Runs a command beside `repo`, a copy of the working tree as it is, and an empty `venv`."""
 
-    # A repository of the working tree as it is, so that what is not yet committed is tested too.
-    listed = run(
-        "git", "-C", ROOT, "ls-files", "-zco", "--exclude-standard", capture_output=True, text=True
-    )
+    def run(*command, **options):
+        return subprocess.run(command, check=True, cwd=tmp_path, text=True, **options)
+
+    listed = run("git", "-C", ROOT, "ls-files", "-zco", "--exclude-standard", capture_output=True)
     for name in filter(lambda name: (ROOT / name).is_file(), listed.stdout.split("\0")):
         (tmp_path / "repo" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / "repo" / name)
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--outdir", "dist", "repo")
-        (package,) = (tmp_path / "dist").glob("*.whl")
-    else:
-        git = ("git", "-C", "repo", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
-        for words in (("init", "-q"), ("add", "."), ("commit", "-qm", "Test")):
-            run(*git, *words)
-        package = f"git+file://{tmp_path}/repo"
     run(sys.executable, "-m", "venv", "--without-pip", "venv")
-    pip = (sys.executable, "-m", "pip", "--python", "venv/bin/python", "install", "-q")
-    # The wheel proves the list of dependencies. From git it borrows ours, which saves half a minute.
-    borrowed = ["--no-deps"] * (source == "git")
-    run(*pip, "--no-compile", *borrowed, "-c", ROOT / "requirements.lock", package)
-    if borrowed:
-        (packages,) = tmp_path.glob("venv/lib/*/site-packages")
-        (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    shutil.rmtree(tmp_path / "repo")
+    return run
 
-    installed, bare = (
-        tmp_path / "venv/bin/pasarela",
-        {"PATH": "/nonexistent", "TMPDIR": str(tmp_path)},
-    )
+
+@pytest.mark.timeout(500)
+def test_it_runs_when_installed_outside_the_checkout(tmp_path, run):
+    """The wheel brings its own dependencies, which proves their list."""
+    try:
+        run(ROOT / "scripts/uv", "build", "--python", sys.executable, "-o", "dist", "repo")
+        install = (ROOT / "scripts/uv", "pip", "install", "--python", "venv/bin/python")
+    except subprocess.CalledProcessError:
+        run(sys.executable, "-m", "build", "-o", "dist", "repo")
+        install = PIP_INSTALL
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    run(*install, "-c", ROOT / "requirements.lock", wheel)
+    shutil.rmtree(tmp_path / "repo")
+    (packages,) = tmp_path.glob("venv/lib/*/site-packages")
+    for cache in OUR_PACKAGES.rglob("__pycache__"):  # Python takes a .pyc only beside its source
+        if (copy := packages / cache.relative_to(OUR_PACKAGES)).parent.is_dir():
+            being_written = shutil.ignore_patterns("*.pyc.*")
+            shutil.copytree(cache, copy, ignore=being_written, dirs_exist_ok=True)
+
+    installed = tmp_path / "venv/bin/pasarela"
+    bare = {"PATH": "/nonexistent", "TMPDIR": str(tmp_path)}
     run(installed, "init", "new", env=bare)
-    shown = "linea1" if source == "wheel" else ROOT / "tests/sites/ring"
-    demo = run(installed, "demo", shown, "--once", env=bare, capture_output=True, text=True)
+    demo = run(installed, "demo", "linea1", "--once", env=bare, capture_output=True)
     assert "its feeders are open" in demo.stdout and "the journal alone" in demo.stdout
     site = write_copy(load("example"), tmp_path / "site")
     with Process(
@@ -120,3 +129,19 @@ def test_it_runs_when_installed_outside_the_checkout(tmp_path, source):
     ) as gateway:
         wait_for(lambda: "example is running" in gateway.output)
         assert gateway.stop() == 0
+
+
+def test_pip_installs_every_file_of_the_product_from_git(tmp_path, run):
+    git = ("git", "-C", "repo", "-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for words in (("init", "-q"), ("add", "."), ("commit", "-qm", "Test")):
+        run(*git, *words)
+    run(*PIP_INSTALL, "--no-deps", f"git+file://{tmp_path}/repo")
+    (packages,) = tmp_path.glob("venv/lib/*/site-packages")
+    folders = [path.parent.name for path in packages.glob("*/__init__.py")]
+    files = run(*git, "ls-files", "-z", *folders, capture_output=True).stdout.split("\0")[:-1]
+    assert (
+        "gateway" in folders and [name for name in files if not (packages / name).is_file()] == []
+    )
+    shutil.rmtree(tmp_path / "repo")
+    (packages / "borrowed.pth").write_text(str(OUR_PACKAGES))
+    run(tmp_path / "venv/bin/pasarela", "check", "linea1", env={"PATH": "/nonexistent"})
