@@ -111,6 +111,10 @@ class Core:
         while self._held:
             self._held.popleft()()
 
+    def _release_soon(self) -> None:
+        """A timer that is already due runs before the orders' tasks have begun."""
+        self._clock.later(0, self.release)
+
     def _tick(self) -> None:
         due, self._deadline = self._deadline, None
         decisions = self._engine.tick(now := self._clock.now())
@@ -158,7 +162,7 @@ class Core:
         for order in orders:
             self._send(order)
         if orders and not self._held:
-            self._clock.later(HEAD_START_MS, self.release)
+            self._clock.later(HEAD_START_MS, self._release_soon)
         if orders or self._held:
             self._held.append(tell)
         else:
