@@ -125,6 +125,7 @@ async def _start(
         driver = protocols.driver_kind(device.protocol)(device, points, context)
         links[id_] = Link(id_, driver, points, device.lost_after_ms / 1000, core)
     gc.freeze()  # what exists by now lives for ever: no collection need stop the loop to scan it
+    gc.set_threshold(10_000)  # above what waits for the journal, which is freed with no collection
 
     if broker:
         await broker
@@ -137,6 +138,7 @@ async def _start(
 
     async def when_ready() -> None:
         await publisher.ready.wait()
+        gc.freeze()  # and so does what the first reading of every point has made
         outputs.all_is_read()
         on_ready()
 
