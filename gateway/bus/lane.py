@@ -24,6 +24,7 @@ MUTE_S = 0.05
 WINDOW = 2000  # messages not yet written, or for QoS 1 acknowledged
 MAX_INCOMING = 256 * 1024  # under MQTT 5 the broker drops a larger message for us
 BURST = 100  # messages taken from the backlog in one turn of the loop
+PACE = 64  # at QoS 0, messages after which we write without waiting for the turn's end
 MAX_WAITERS = 10_000
 
 _DISCONNECT = b"\xe0\0"
@@ -79,6 +80,7 @@ class Lane:
         # paho takes 40 µs and a system call for each message, so QoS 0 goes round it.
         self._frames, self._framed = bytearray(), 0
         self._half_written = False
+        self._unflushed = 0
         # Each waits until so many messages of this connection are acknowledged.
         self._waiters: deque[tuple[int, Callable[[], None]]] = deque(maxlen=MAX_WAITERS)
         self._behind_backlog: deque[Callable[[], None]] = deque(maxlen=MAX_WAITERS)
@@ -119,6 +121,10 @@ class Lane:
             # To the back, so that a heartbeat never overtakes a state that changed before it.
             self._backlog[topic] = None
             self._backlog.move_to_end(topic)
+        if not qos:  # or long turns would add more to the backlog than each takes from it
+            self._unflushed += 1
+            if self._unflushed >= PACE and not self._awaiting_room and self.may_speak():
+                self._flush()
         if not self._pump_due:
             self._pump_soon()
 
@@ -275,6 +281,15 @@ class Lane:
             self._pump_due = True
             self._loop.call_later(MUTE_S, self._pump)
             return
+        self._flush()
+        self._pump_due = False
+        if client := self._client:
+            self._await_room(bool(self._frames) or client.want_write())
+            if self._backlog and self._in_window < WINDOW:
+                self._pump_soon()
+
+    def _flush(self) -> None:
+        self._unflushed = 0
         if client := self._client:
             for _ in range(min(BURST, WINDOW - self._in_window, len(self._backlog))):
                 topic, _ = self._backlog.popitem(last=False)
@@ -286,11 +301,6 @@ class Lane:
             self._number_waiters()
             self._tell_waiters()
             self._write(client)
-        self._pump_due = False
-        if client := self._client:
-            self._await_room(bool(self._frames) or client.want_write())
-            if self._backlog and self._in_window < WINDOW:
-                self._pump_soon()
 
     def _write(self, client: mqtt.Client) -> None:
         """Our frames and paho's take turns, and neither begins inside one of the other's."""
