@@ -32,7 +32,7 @@ from tests.support.sites import load
 
 AT_REST, FLOOD = 170, 10_000  # changes a second
 USERS = 40  # each may send only 10 commands a second
-STALL_S = 0.3  # before a round's first cut: more changes than the gateway will queue for a broker
+STALL_S = 0.3  # before a round's first cut: 3,000 changes, and several heartbeats
 PAUSE_S = (0.01, 0.02)  # before each stop, so that it falls anywhere between two bursts
 
 
@@ -82,8 +82,9 @@ class Line(NamedTuple):
             await asyncio.gather(*(do(action, zone) for zone in self.site.zones))
         ordered = set(itertools.chain(*self.orders.values()))
         opened = [id_ for id_, switch in switches.items() if switch.position in ordered]
-        for id_ in sorted(opened, key=lambda id_: switches[id_].kind == "ITP"):
-            await do("switch.close", id_)
+        for itps in (False, True):
+            group = (id_ for id_ in opened if (switches[id_].kind == "ITP") == itps)
+            await asyncio.gather(*(do("switch.close", id_) for id_ in group))
 
     async def time(self, seat: Seat, contact: str) -> float:
         await asyncio.sleep(random.uniform(*PAUSE_S))
@@ -168,7 +169,9 @@ async def flooded(line: Line, count: int) -> Cuts:
         while len(ours) < count:
             line.broker.freeze()
             await asyncio.sleep(STALL_S)
-            ours += [await line.time(line.seat, contact) for contact in line.orders]
+            for contact in line.orders:
+                await asyncio.sleep(random.uniform(*PAUSE_S))  # where the relay had its turn
+                ours.append(await line.time(line.seat, contact))
             line.broker.thaw()
             await line.restore()
     line.influxd.thaw()
