@@ -30,14 +30,12 @@ async def feed(
 ) -> None:
     """`reader` runs on the pipe's other end. While it is behind, no snapshot is taken."""
     theirs, ours = os.pipe()
-    with open(theirs, "rb", 0), open(ours, "wb", 0) as file:
-        pipe, _ = await asyncio.get_running_loop().connect_write_pipe(asyncio.Protocol, file)
-        try:
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(reader(theirs))
-                while True:
-                    if not pipe.get_write_buffer_size():
-                        pipe.write(msgspec.json.encode(take()) + b"\n")
-                    await asyncio.sleep(EVERY_S)
-        finally:
-            pipe.abort()
+    os.set_blocking(ours, False)
+    with open(theirs, "rb", 0), open(ours, "wb", 0) as pipe:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(reader(theirs))
+            unsent = b""
+            while True:
+                unsent = unsent or msgspec.json.encode(take()) + b"\n"
+                unsent = unsent[pipe.write(unsent) or 0 :]
+                await asyncio.sleep(EVERY_S / 10 if unsent else EVERY_S)
