@@ -86,6 +86,8 @@ def test_a_cut_is_seen_heard_and_acknowledged_a_closing_refused_and_the_zone_res
         expect(page.locator("main")).not_to_contain_text("Close · REFUSED")
         expect(page.locator("main")).to_contain_text("supervisor · CUT THE ZONE")
         assert {body["sub"] for _, body in line.journal("command")} == {"supervisor"}
+        drawn = {"A.cut", "events"}  # B3 and B7
+        wait_for(lambda: drawn <= {it["of"] for _, it in line.journal("stage") if it["stage"] == "drawn"})  # fmt: skip
         assert page.errors == []
 
 
