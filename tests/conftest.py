@@ -1,4 +1,6 @@
 import asyncio
+import re
+import shutil
 import signal
 
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.hour import hour  # noqa: F401 - a fixture
 from tests.support.servers import Influxd, Mosquitto
+from tests.support.sites import SITES
 
 settings.register_profile(
     "seeded",
@@ -32,6 +35,19 @@ def mosquitto(tmp_path):
 def influxd(tmp_path):
     with Influxd(tmp_path) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def light_example(tmp_path_factory):
+    """The example site with its OPC UA device on Modbus: a line on it starts in half the time."""
+    folder = shutil.copytree(SITES / "example", tmp_path_factory.mktemp("light") / "site")
+    for name, old, new in (
+        ("site.toml", r'"opcua"\n.*\nsecurity.*', '"modbus"\nhost = "127.0.0.1"\nport = 5021'),
+        ("points.csv", r"nsu=[^,]*Fire", "di:0"),
+        ("points.csv", r"nsu=[^,]*Temp", "ir:0"),
+    ):
+        (folder / name).write_text(re.sub(old, new, (folder / name).read_text()))
+    return folder
 
 
 def pytest_collection_modifyitems(items):

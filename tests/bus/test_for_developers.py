@@ -39,10 +39,12 @@ def test_all_that_a_gateway_publishes_fits_the_asyncapi_document(tmp_path, mosqu
                 validator.validate(payload)
 
 
-def test_the_example_follows_a_section_and_falls_back_when_the_gateway_dies(tmp_path, mosquitto):
+def test_the_example_follows_a_section_and_falls_back_when_the_gateway_dies(
+    tmp_path, light_example, mosquitto
+):
     command = [sys.executable, DOCS.parent / "examples/cbtc.py", "example", "S1", mosquitto.url]
     with (
-        running_line("example", tmp_path, mosquitto) as line,
+        running_line(light_example, tmp_path, mosquitto) as line,
         Process(command, tmp_path / "cbtc.log") as example,
         Subscriber("example", mosquitto.url) as bus,
     ):

@@ -69,10 +69,12 @@ def test_a8_heartbeats_that_come_steadily_but_late_are_not_trusted():
 
 
 @pytest.mark.parametrize("victim", ["gateway", "broker"])
-def test_a8_it_falls_back_to_the_restrictive_state_and_recovers(tmp_path, mosquitto, victim):
+def test_a8_it_falls_back_to_the_restrictive_state_and_recovers(
+    tmp_path, light_example, mosquitto, victim
+):
     faults = []
     with (
-        running_line("example", tmp_path, mosquitto) as line,
+        running_line(light_example, tmp_path, mosquitto) as line,
         Subscriber("example", mosquitto.url, on_fault=lambda *fault: faults.append(fault)) as bus,
     ):
         process = line.gateway if victim == "gateway" else mosquitto

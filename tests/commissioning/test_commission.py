@@ -124,8 +124,8 @@ def test_a_person_is_walked_through_the_list_and_can_stop_and_resume(tmp_path):
     )
 
 
-def test_an_output_waits_for_its_own_confirmation_each_way(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_an_output_waits_for_its_own_confirmation_each_way(tmp_path, light_example, mosquitto):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         command = [
             PASARELA,
             "commission",

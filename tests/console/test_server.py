@@ -22,9 +22,11 @@ from tests.support.sites import SITES, load
 from tests.support.waiting import until, wait_for
 
 
-async def test_only_its_own_pages_and_a_live_session_get_anything(tmp_path, mosquitto):
+async def test_only_its_own_pages_and_a_live_session_get_anything(
+    tmp_path, light_example, mosquitto
+):
     settings = {"origins": ["https://pcc.example"], "training": False}
-    with running_console("example", tmp_path, mosquitto, console=settings) as line:
+    with running_console(light_example, tmp_path, mosquitto, console=settings) as line:
         jar, ours = aiohttp.CookieJar(unsafe=True), {"Origin": line.url}
         async with aiohttp.ClientSession(line.url, cookie_jar=jar) as web:
 

@@ -27,9 +27,11 @@ def closings(line):
 
 
 @pytest.mark.parametrize("broker", ["mosquitto", "embedded"])
-def test_a8_only_a_signed_fresh_command_for_this_site_runs(tmp_path, request, broker):
+def test_a8_only_a_signed_fresh_command_for_this_site_runs(
+    tmp_path, light_example, request, broker
+):
     mosquitto = request.getfixturevalue("mosquitto") if broker == "mosquitto" else None
-    with running_line("example", tmp_path, mosquitto) as line:
+    with running_line(light_example, tmp_path, mosquitto) as line:
         claims = jwt.decode(line.sign("zone.cut", "A")[1], options={"verify_signature": False})
         unsigned = [
             json.dumps(claims), jwt.encode(claims, None, "none"), jwt.encode(claims, "x" * 32, "HS256"),
@@ -59,8 +61,10 @@ def test_a8_only_a_signed_fresh_command_for_this_site_runs(tmp_path, request, br
         line.do("zone.cut", "A", "maintainer")
 
 
-def test_a8_no_id_runs_twice_across_a_kill_and_commands_outlive_the_broker(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_a8_no_id_runs_twice_across_a_kill_and_commands_outlive_the_broker(
+    tmp_path, light_example, mosquitto
+):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         line.do("station.hold", "EST", jti="once")
         line.do("station.release", "EST")
         assert code(line.step("station.hold", "EST", jti="once")) == ("refused", ["repeated"])
@@ -75,8 +79,8 @@ def test_a8_no_id_runs_twice_across_a_kill_and_commands_outlive_the_broker(tmp_p
         line.bus.wait("stations/EST", hold=True)
 
 
-def test_g4_a_token_serves_its_own_user_and_command_once(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_g4_a_token_serves_its_own_user_and_command_once(tmp_path, light_example, mosquitto):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         line.do("line.hold", "example")
         token = line.step("station.release", "EST")["token"]
         assert code(line.step("station.release", "EST", "controller", confirm=token)) == (
@@ -110,9 +114,9 @@ def test_g4_a_token_expires_after_15_s(monkeypatch):
 
 
 def test_g4_with_the_journal_stalled_a_cut_goes_out_and_a_closing_or_a_permit_does_not(
-    tmp_path, mosquitto
+    tmp_path, light_example, mosquitto
 ):
-    with running_line("example", tmp_path, mosquitto) as line:
+    with running_line(light_example, tmp_path, mosquitto) as line:
         line.do("section.isolate", "S2")
         with contextlib.closing(sqlite3.connect(line.gateway.data / store.FILE, timeout=30)) as db:
             db.execute("BEGIN IMMEDIATE")
@@ -124,9 +128,9 @@ def test_g4_with_the_journal_stalled_a_cut_goes_out_and_a_closing_or_a_permit_do
 
 
 def test_g5_a_closing_whose_link_dies_fails_and_is_not_sent_when_the_link_returns(
-    tmp_path, mosquitto
+    tmp_path, light_example, mosquitto
 ):
-    with running_line("example", tmp_path, mosquitto) as line:
+    with running_line(light_example, tmp_path, mosquitto) as line:
         line.do("switch.open", "DV1")
         token = line.step("switch.close", "DV1")["token"]
         line.inject("freeze", "seat")
@@ -141,8 +145,8 @@ def test_g5_a_closing_whose_link_dies_fails_and_is_not_sent_when_the_link_return
         assert (line.inject("show", "DV1"), closings(line)) == ("open", ["DV1"])
 
 
-def test_a8_a_flood_fills_no_disk_and_stops_no_cut(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_a8_a_flood_fills_no_disk_and_stops_no_cut(tmp_path, light_example, mosquitto):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         forged = line.sign("zone.cut", "B", signer="viewer")[1]
         for _ in range(3000):
             line.send(forged)
@@ -156,8 +160,8 @@ def test_a8_a_flood_fills_no_disk_and_stops_no_cut(tmp_path, mosquitto):
         wait_for(lambda: sum(body.get("count", 0) for _, body in line.journal("rejected")) > 0)
 
 
-def test_the_command_line_shows_asks_and_follows(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto, site={"language": "en"}) as line:
+def test_the_command_line_shows_asks_and_follows(tmp_path, light_example, mosquitto):
+    with running_line(light_example, tmp_path, mosquitto, site={"language": "en"}) as line:
 
         def command(*words, typed=""):
             user = ("--user", "supervisor", "--key", line.key("supervisor"))
@@ -206,8 +210,10 @@ def test_user_add_makes_a_pair_and_replaces_nothing(tmp_path):
     assert "is not an Ed25519 public key" in pasarela("check", site).stdout
 
 
-def test_g4_a_cut_wins_over_a_reset_that_was_confirmed_just_before_it(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_g4_a_cut_wins_over_a_reset_that_was_confirmed_just_before_it(
+    tmp_path, light_example, mosquitto
+):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         line.do("zone.cut", "A", "controller")
         reset = line.sign("reset", "A", confirm=line.step("reset", "A")["token"])
         cut = line.sign("zone.cut", "A", "controller")

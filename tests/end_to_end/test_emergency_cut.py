@@ -90,8 +90,10 @@ def test_t5_a_pulse_from_a_device_with_a_wrong_clock_cuts_and_outlives_a_kill(tm
         assert len(line.journal("order")) == 2  # G2: the restart ordered nothing
 
 
-def test_g5_a_breaker_that_does_not_open_is_an_alarm_and_never_dead(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_g5_a_breaker_that_does_not_open_is_an_alarm_and_never_dead(
+    tmp_path, light_example, mosquitto
+):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         line.inject("stick", "DUR1")  # its backup too
         line.inject("refuse", "DV1")
         line.inject("force", "S1.volts", "0")

@@ -31,8 +31,10 @@ def test_a3_the_devices_are_killed_and_started_again(tmp_path, mosquitto):
         assert (bus.active_alarms(), line.journal("order")) == (set(), [])  # G2
 
 
-def test_a_stop_pressed_while_the_breakers_link_is_down_cuts_when_it_returns(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_a_stop_pressed_while_the_breakers_link_is_down_cuts_when_it_returns(
+    tmp_path, light_example, mosquitto
+):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         line.inject("down", "seat")
         line.bus.wait("devices/seat", connected=False)
         line.inject("press", "EST_R1")
@@ -42,8 +44,10 @@ def test_a_stop_pressed_while_the_breakers_link_is_down_cuts_when_it_returns(tmp
         line.bus.wait("sections/S1", state="dead")
 
 
-def test_a_cut_needs_no_broker_and_a_new_broker_is_told_everything(tmp_path, mosquitto):
-    with running_line("example", tmp_path, mosquitto) as line:
+def test_a_cut_needs_no_broker_and_a_new_broker_is_told_everything(
+    tmp_path, light_example, mosquitto
+):
+    with running_line(light_example, tmp_path, mosquitto) as line:
         wait_for(lambda: all(f"points/{point}" in line.bus.latest for point in line.site.points))
         before = dict(line.bus.latest)
         mosquitto.kill()
@@ -60,8 +64,10 @@ def test_a_cut_needs_no_broker_and_a_new_broker_is_told_everything(tmp_path, mos
             bus.wait("status", online=True, ready=True)
 
 
-def test_no_history_is_lost_or_doubled_by_an_outage_or_a_restart(tmp_path, mosquitto, influxd):
-    with running_line("example", tmp_path, mosquitto, influxd) as line:
+def test_no_history_is_lost_or_doubled_by_an_outage_or_a_restart(
+    tmp_path, light_example, mosquitto, influxd
+):
+    with running_line(light_example, tmp_path, mosquitto, influxd) as line:
 
         def count_to(values):
             for value in values:
@@ -93,8 +99,10 @@ def test_no_history_is_lost_or_doubled_by_an_outage_or_a_restart(tmp_path, mosqu
         wait_for(lambda: stored() == list(range(8)))
 
 
-def test_a_cut_needs_neither_a_frozen_broker_nor_a_frozen_database(tmp_path, mosquitto, influxd):
-    with running_line("example", tmp_path, mosquitto, influxd) as line:
+def test_a_cut_needs_neither_a_frozen_broker_nor_a_frozen_database(
+    tmp_path, light_example, mosquitto, influxd
+):
+    with running_line(light_example, tmp_path, mosquitto, influxd) as line:
         mosquitto.freeze()
         influxd.freeze()
         line.inject("press", "CEN_B1")

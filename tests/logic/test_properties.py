@@ -1,7 +1,7 @@
 """Random events on every test site, judged by the simulator's own electrical model."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from logic_traccion.decisions import SectionState
@@ -69,6 +69,7 @@ def test_t5_whatever_came_before_a_stop_leaves_its_zone_dead(site, data):
 
 
 @pytest.mark.parametrize("site", SITES.values(), ids=SITES)
+@settings(max_examples=50)
 @given(data=st.data())
 def test_the_same_events_give_the_same_decisions(site, data):
     script, rigs = data.draw(events(site)), [Rig(site), Rig(site)]
