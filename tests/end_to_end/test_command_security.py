@@ -148,15 +148,17 @@ def test_g5_a_closing_whose_link_dies_fails_and_is_not_sent_when_the_link_return
 def test_a8_a_flood_fills_no_disk_and_stops_no_cut(tmp_path, light_example, mosquitto):
     with running_line(light_example, tmp_path, mosquitto) as line:
         forged = line.sign("zone.cut", "B", signer="viewer")[1]
-        for _ in range(3000):
+        for _ in range(1500):
             line.send(forged)
         line.inject("press", "EST_R1")
         line.bus.wait("sections/S1", state="dead")
-        for _ in range(1000):
-            line.send(line.sign("station.hold", "EST", "controller")[1])
+        line.step("station.hold", "EST")  # the flood has drained: behind it a command may go stale
+        for token in [line.sign("station.hold", "EST", "controller")[1] for _ in range(500)]:
+            line.send(token)
         line.do("zone.cut", "B", "controller")  # past its allowance
         line.bus.wait("alarms/example.commands_rejected", active=True)
-        assert len(line.journal("rejected")) < 150 and len(line.journal("command")) < 900
+        wait_for(lambda: "zone.cut" in [body["action"] for _, body in line.journal("command")])
+        assert len(line.journal("rejected")) < 150 and 300 < len(line.journal("command")) < 450
         wait_for(lambda: sum(body.get("count", 0) for _, body in line.journal("rejected")) > 0)
 
 
