@@ -11,6 +11,8 @@ from tests.support.hour import hour  # noqa: F401 - a fixture
 from tests.support.servers import Influxd, Mosquitto
 from tests.support.sites import SITES
 
+LONGEST = ("installed_outside", "scenarios_pass_live", "each_planted_fault", "the_demo_plays", "a_viewer_orders")  # fmt: skip
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -52,4 +54,4 @@ def light_example(tmp_path_factory):
 
 def pytest_collection_modifyitems(items):
     """The longest begin first, so that no worker is left with one when the others have ended."""
-    items.sort(key=lambda item: "installed_outside_the_checkout" not in item.name)
+    items.sort(key=lambda item: not any(words in item.name for words in LONGEST))
