@@ -1,21 +1,25 @@
 """The files that Grafana reads at its start: the data source, the provider and the dashboards."""
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from dashboards.board import uid
 from dashboards.catalogue import BOARDS
+from mappings.files import read_text
 from mappings.problems import Unusable
 from mappings.site import Influx, Site
+
+_CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----")
 
 
 def data_source(
     site: Site, influx: Influx, secret: Callable[[str], str], text: Callable[[str], str] = str
 ) -> dict[str, Any]:
     """`secret` says what to put for an environment variable, and `text` for the site's words."""
-    settings: dict[str, str] = {
+    settings: dict[str, str | bool] = {
         "version": "InfluxQL",
         "dbName": influx.bucket or site.id,
         "httpMode": "POST",  # a query that names a thousand points is too long for a URL
@@ -35,6 +39,11 @@ def data_source(
         found |= {"basicAuth": True, "basicAuthUser": text(influx.user)}
         if influx.password_env:
             found["secureJsonData"] = {"basicAuthPassword": secret(influx.password_env)}
+    if influx.ca_file and influx.url.lower().startswith("https:"):
+        # Its certificates alone: a key may have been left in the same file.
+        roots = _CERTIFICATE.findall(read_text(site.folder / influx.ca_file))
+        settings["tlsAuthWithCACert"] = True
+        found.setdefault("secureJsonData", {})["tlsCACert"] = "\n".join(roots)
     return found
 
 

@@ -7,7 +7,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Sequence, Set
 from typing import Any
 
 RESTART_S = 1.0
@@ -73,11 +73,13 @@ async def supervise(
     orphaned: signal.Signals = signal.SIGKILL,
     on_report: Callable[[str], None] = lambda line: None,
     stdin: int = subprocess.DEVNULL,
+    withheld: Set[str] = frozenset(),  # variables with secrets that are none of its business
 ) -> None:
     """Keep a helper running, and pass on what it tells, and any other line that it prints."""
+    env = {name: value for name, value in os.environ.items() if name not in withheld}
     while True:
         async with (
-            child(command, orphaned, stdin=stdin, stdout=subprocess.PIPE) as process,
+            child(command, orphaned, stdin=stdin, stdout=subprocess.PIPE, env=env) as process,
             contextlib.aclosing(lines(process)) as told,
         ):
             async for line in told:

@@ -1,5 +1,7 @@
 """The kinds of value that a site file holds, each with its check."""
 
+import contextlib
+import ipaddress
 import os
 import re
 import zoneinfo
@@ -59,30 +61,41 @@ def split_address(text: str) -> tuple[str, int]:
     """The host and port of "host:port"."""
     try:
         parts = urlsplit(f"//{text}")
-        if parts.hostname and parts.port:
+        if parts.hostname and parts.port and "@" not in text:
             return parts.hostname, parts.port
     except ValueError:
         pass
     raise Unusable(f'"{text}" is not an address.', 'Write "host:port", such as "127.0.0.1:8080".')
 
 
-def url(*schemes: str) -> Check:
-    def vet(text: str) -> None:
-        if "@" in text:
-            raise Unusable(
-                "A URL must not hold a user or a password.", 'Use "user" and "password_env".'
-            )
-        try:
-            parts = urlsplit(text)
-            if parts.scheme in schemes and parts.hostname and parts.port != 0:
-                _host(parts.hostname)
-                return
-        except (ValueError, Unusable):
-            pass
-        forms = " or ".join(f'"{scheme}://host:port"' for scheme in schemes)
-        raise Unusable(f'"{text}" is not a URL that can be used here.', f"Write {forms}.")
+def is_remote(address: str) -> bool:
+    """Whether a URL, or a "host:port", can be anywhere but on this machine."""
+    host = ""
+    with contextlib.suppress(ValueError):
+        host = urlsplit(address if "//" in address else f"//{address}").hostname or ""
+        return not ipaddress.ip_address(host).is_loopback
+    return host not in ("", "localhost")
 
-    return _plain(vet)
+
+def vet_url(text: str, *schemes: str) -> None:
+    if "@" in text or "?" in text:
+        raise Unusable(
+            "A URL must not hold a user or a password, nor a query.",
+            'Use "user" and "password_env".',
+        )
+    try:
+        parts = urlsplit(text)
+        if parts.scheme in schemes and parts.hostname and parts.port != 0:
+            _host(parts.hostname)
+            return
+    except (ValueError, Unusable):
+        pass
+    forms = " or ".join(f'"{scheme}://host:port"' for scheme in schemes)
+    raise Unusable(f'"{text}" is not a URL that can be used here.', f"Write {forms}.")
+
+
+def url(*schemes: str) -> Check:
+    return _plain(lambda text: vet_url(text, *schemes))
 
 
 def refers(*tables: str, also: tuple[str, ...] = ()) -> Check:

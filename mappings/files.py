@@ -75,7 +75,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         shown = f": {text.split(chr(10))[int(line[1]) - 1].strip()[:60]}" if line else ""
-        if re.search("password|token", shown):
+        if line and re.search(
+            "password|token|secret|key_file|://|@|-----", text.split("\n")[int(line[1]) - 1], re.I
+        ):
             shown = ""
         remedy = "Mend that line."
         if "twice" in str(error) or "overwrite" in str(error):

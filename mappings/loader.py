@@ -29,6 +29,7 @@ BUNDLED = Path(__file__).parent / "bundled"
 
 SETTINGS: dict[str, type[Table]] = {
     "mqtt": tables.Mqtt,
+    "console_mqtt": tables.Login,
     "broker": tables.Broker,
     "influxdb": tables.Influx,
     "console": tables.Console,
@@ -131,15 +132,21 @@ def check_site(
         devices=usable,
         points=points,
         used_points=frozenset(scope.used),
+        secrets=frozenset(scope.secrets),
         **parts,
     )
     check_layout(site, broken, _FILE, found)
     check_references(site, scope, _FILE)
+    if site.console_mqtt and not site.mqtt:
+        found.problem(_FILE.under("console_mqtt"), "There is no [mqtt].", "Add it, or remove this.")
     if not found.problems:
         check_periods(site, _FILE, found)
     for name, place in scope.unset_secrets().items():
         report = found.problem if need_secrets else found.warning
-        report(place, f"The environment variable {name} is not set.", "Set it for the gateway.")
+        # What does not look like a variable's name may be the secret itself, in the wrong place.
+        variable = f"The environment variable {name if name.isupper() else 'that it names'}"
+        state = "has a line break or a control character" if os.environ.get(name) else "is not set"
+        report(place, f"{variable} {state}.", "Set it for the gateway.")
     (found.problems if need_secrets else found.warnings).extend(scope.bad_secrets)
     return Checked(
         None if found.problems else site, list(points.values()), found.problems, found.warnings

@@ -1,9 +1,26 @@
 """What is wrong with a site: where, what, and how to mend it."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 import msgspec
+
+_SECRET = re.compile(
+    r"""
+      (?<=://) [^"\s]*(?=@)                         # a URL's user and password
+    | (?<=["\s]) [^"\s:/]*+:(?!//)[^"\s]*(?=@)      # or an address's
+    | (?<=[?&]) \w+=[^"\s]*                         # a URL's query
+    | -----BEGIN[ A-Z0-9]*PRIVATE[^"]*
+    | "\w*(?:password|token|secret)\w*":[^}]*       # a table, shown as JSON
+    """,
+    re.VERBOSE,
+)
+
+
+def without_secrets(text: str) -> str:
+    """For a message that quotes what someone wrote."""
+    return _SECRET.sub("***", text)
 
 
 class Place(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -46,6 +63,7 @@ class Unusable(Exception):
     """A value that cannot be used. Whoever knows its place turns it into a `Problem`."""
 
     def __init__(self, message: str, remedy: str) -> None:
+        message = without_secrets(message)
         super().__init__(f"{message} {remedy}")
         self.message, self.remedy = message, remedy
 

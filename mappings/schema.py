@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import msgspec
 
 from mappings.points import Point
-from mappings.problems import Findings, Place, Problem, Unusable, choose
+from mappings.problems import Findings, Place, Problem, Unusable, choose, without_secrets
 
 
 @dataclass
@@ -31,7 +31,11 @@ class Scope:
     bad_secrets: list[Problem] = field(default_factory=list)  # they stop only what connects
 
     def unset_secrets(self) -> dict[str, Place]:
-        return {name: place for name, place in self.secrets.items() if not os.environ.get(name)}
+        """With those that no protocol could carry, and that a library's error would quote."""
+        values = {name: os.environ.get(name, "") for name in self.secrets}
+        return {
+            name: self.secrets[name] for name, it in values.items() if not (it and it.isprintable())
+        }
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,10 @@ class Check:
 class Table(msgspec.Struct, frozen=True, kw_only=True):
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         """What is wrong between keys that are each right, by the key to blame."""
+        return iter(())
+
+    def cautions(self) -> Iterator[tuple[str, Unusable]]:
+        """What is allowed but unwise, and earns a warning."""
         return iter(())
 
     def secret_faults(self, folder: Path) -> Iterator[tuple[str, Unusable]]:
@@ -60,7 +68,9 @@ def read_table(kind: type[T], table: object, place: Place, scope: Scope) -> tupl
     fields = _fields(kind)
     values: dict[str, Any] = {name: None for name, spec in fields.items() if spec.required}
     if not isinstance(table, dict):
-        found.problem(place, f"{table!r} is not a table.", f"Give it keys: {', '.join(fields)}.")
+        found.problem(
+            place, f"{_shown(table)} is not a table.", f"Give it keys: {', '.join(fields)}."
+        )
         return kind(**values), False
     whole = True
     for key, value in table.items():
@@ -68,7 +78,7 @@ def read_table(kind: type[T], table: object, place: Place, scope: Scope) -> tupl
             report_unknown(key, fields, place, found)
             continue
         try:
-            values[key] = _convert(value, fields[key].type)
+            values[key] = _convert(value, fields[key].type, key.endswith("_env"))
         except Unusable as error:
             found.problems.append(error.at(place.under(key)))
             whole = False
@@ -88,6 +98,7 @@ def read_table(kind: type[T], table: object, place: Place, scope: Scope) -> tupl
     result = kind(**values)
     if whole:
         found.problems += [fault.at(place.under(key)) for key, fault in result.faults()]
+        found.warnings += [fault.at(place.under(key)) for key, fault in result.cautions()]
         for key, fault in result.secret_faults(scope.folder):
             scope.bad_secrets.append(fault.at(place.under(key)))
     return result, whole
@@ -113,14 +124,18 @@ def _checks(hint: object) -> Iterator[Check]:
         yield from _checks(inner)
 
 
-def _convert(value: object, hint: Any) -> object:
+def _shown(value: object) -> str:
+    return without_secrets(msgspec.json.encode(value).decode())[:80]
+
+
+def _convert(value: object, hint: Any, secret: bool) -> object:
     try:
         items = value if isinstance(value, list) else [value]
         if all(not isinstance(item, float) or math.isfinite(item) for item in items):
             return msgspec.convert(value, hint)
     except msgspec.ValidationError:
         pass
-    shown = msgspec.json.encode(value).decode()[:80]
+    shown = "That value" if secret else _shown(value)
     if get_origin(hint) is Literal and isinstance(get_args(hint)[0], str):
         raise Unusable(f"{shown} is not known here.", choose(str(value), get_args(hint)))
     wanted = _describe(hint)

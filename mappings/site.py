@@ -20,6 +20,7 @@ from mappings.fields import (
     Period,
     SecretName,
     Timezone,
+    is_remote,
     url,
 )
 from mappings.keys import PublicKey
@@ -28,7 +29,7 @@ from mappings.points import Point
 from mappings.problems import Unusable
 from mappings.schema import Table
 from mappings.sequences import Sequence
-from mappings.tls import Tls
+from mappings.tls import Tls, in_clear
 
 SITE_FILE = "site.toml"
 
@@ -57,7 +58,18 @@ class Login(Tls, frozen=True, kw_only=True):
 
 
 class Mqtt(Login, frozen=True, kw_only=True):
-    url: Annotated[str, url("mqtt")]
+    url: Annotated[str, url("mqtt", "mqtts")]
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        yield from super().faults()
+        yield from self.unused_by(self.url)
+
+    def cautions(self) -> Iterator[tuple[str, Unusable]]:
+        if in_clear(self.url):
+            what = (
+                "The password and the line's states" if self.password_env else "The line's states"
+            )
+            yield "url", Unusable(f"{what} cross the network in clear.", 'Use "mqtts://".')
 
 
 class Influx(Login, frozen=True, kw_only=True):
@@ -66,18 +78,48 @@ class Influx(Login, frozen=True, kw_only=True):
     org: str | None = None
     token_env: SecretName | None = None
 
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        yield from super().faults()
+        yield from self.unused_by(self.url)
+
+    def cautions(self) -> Iterator[tuple[str, Unusable]]:
+        if (self.password_env or self.token_env) and in_clear(self.url):
+            yield "url", Unusable("Its credentials cross the network in clear.", 'Use "https://".')
+
 
 class Broker(Table, frozen=True, kw_only=True):
     """The embedded broker, which serves when there is no [mqtt]."""
 
     listen: Listen = "127.0.0.1:1883"
 
+    def cautions(self) -> Iterator[tuple[str, Unusable]]:
+        if is_remote(self.listen):
+            message = "The embedded broker has no TLS and no log-in: anyone can forge a state."
+            yield "listen", Unusable(message, "Keep it on loopback, or use [mqtt].")
 
-class Console(Table, frozen=True, kw_only=True):
+
+class Console(Tls, frozen=True, kw_only=True):
     listen: Listen = "127.0.0.1:8080"
     origins: tuple[Annotated[str, url("http", "https")], ...] = ()  # other names that it has
     session_hours: Annotated[float, Meta(ge=0.0001, le=168)] = 12
     training: bool = False  # operators may inject faults in the site's simulator
+
+    @property
+    def url(self) -> str:
+        return f"{'https' if self.cert_file else 'http'}://{self.listen}"
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        yield from super().faults()
+        if self.ca_file and not self.cert_file:
+            message = "Browsers can be asked for a certificate only over HTTPS."
+            yield "ca_file", Unusable(message, 'Add "cert_file" and "key_file".')
+
+    def cautions(self) -> Iterator[tuple[str, Unusable]]:
+        message = "The console, and its users' passwords, cross the network in clear."
+        if in_clear(self.url):
+            yield "listen", Unusable(message, 'Add "cert_file" and "key_file".')
+        elif any(map(in_clear, self.origins)):
+            yield "origins", Unusable(message, 'Reach it by "https://" alone.')
 
 
 class Metrics(Table, frozen=True, kw_only=True):
@@ -103,6 +145,7 @@ class Retention(Table, frozen=True, kw_only=True):
 class User(Table, frozen=True, kw_only=True):
     role: Role
     public_key: PublicKey
+    revoked: bool = False
 
 
 class Rules(Table, frozen=True, kw_only=True):
@@ -145,6 +188,7 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
     devices: dict[str, Device]
     points: dict[str, Point]
     mqtt: Mqtt | None = None
+    console_mqtt: Login | None = None  # the console's own account on that broker
     influxdb: Influx | None = None
     console: Console | None = None
     metrics: Metrics | None = None
@@ -154,6 +198,7 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
     line: layout.Line = layout.Line()
     users: dict[str, User] = {}
     used_points: frozenset[str] = frozenset()  # by the line layout
+    secrets: frozenset[str] = frozenset()  # the environment variables that it names
     equipment: dict[str, layout.Equipment] = {}
     substations: dict[str, layout.Substation] = {}
     zones: dict[str, layout.Zone] = {}

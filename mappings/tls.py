@@ -5,9 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
-from mappings.fields import vet_file
+from mappings.fields import is_remote, vet_file
 from mappings.problems import Place, Unusable
 from mappings.schema import Check, Scope, Table
+
+
+def in_clear(url: str) -> bool:
+    """Whether what is sent there crosses a network unprotected."""
+    return url.lower().startswith(("mqtt:", "http:")) and is_remote(url)
 
 
 def _trust(context: ssl.SSLContext, folder: Path, name: str) -> None:
@@ -44,6 +49,14 @@ class Tls(Table, frozen=True, kw_only=True):
         if self.key_file and not self.cert_file:
             yield "cert_file", Unusable("There is a key but no certificate.", 'Add "cert_file".')
 
+    def unused_by(self, url: str) -> Iterator[tuple[str, Unusable]]:
+        """A fault, if there are certificates and the URL is one that goes in clear."""
+        if (scheme := url.partition(":")[0].lower()) in ("mqtt", "http") and (
+            self.ca_file or self.cert_file
+        ):
+            message = f'Over "{scheme}://" its certificates would protect nothing.'
+            yield "url", Unusable(message, f'Write "{scheme}s://", or remove them.')
+
     def secret_faults(self, folder: Path) -> Iterator[tuple[str, Unusable]]:
         try:
             self._identify(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), folder)
@@ -67,6 +80,7 @@ class Tls(Table, frozen=True, kw_only=True):
     def _context(self, side: int, folder: Path) -> ssl.SSLContext:
         context = ssl.SSLContext(side)
         context.minimum_version = ssl.TLSVersion.TLSv1_2
+        context.options |= ssl.OP_NO_RENEGOTIATION  # so a write never waits for a read
         if self.ca_file:
             _trust(context, folder, self.ca_file)
         self._identify(context, folder)

@@ -2,6 +2,8 @@
 
 import logging
 import math
+import ssl
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from urllib.parse import urlsplit
 import msgspec
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
 
 from pasarela_bus.ledger import Fault, Ledger
 from pasarela_bus.messages import (
@@ -25,6 +28,7 @@ from pasarela_bus.messages import (
     Train,
     Zone,
 )
+from pasarela_bus.refusals import UNWELCOME, explain
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +41,9 @@ class Subscriber:
     `on_message(topic, message)` and `on_fault(topic, fault)` run on its own threads. Topics are
     given without the site's id. `points=True` follows `points/` as well.
 
+    Over `mqtts://` the broker is checked against the system's roots, or as `tls` says. `refusal`
+    says why the last try failed, if that was for a certificate or the log-in.
+
     For another transport, or a test on a virtual clock, leave out the `with`, give `clock` in
     seconds, and call `deliver`.
     """
@@ -48,14 +55,23 @@ class Subscriber:
         *,
         user: str | None = None,
         password: str | None = None,
+        tls: ssl.SSLContext | None = None,
         points: bool = False,
         on_message: Callable[[str, Message], None] | None = None,
         on_fault: Callable[[str, Fault], None] | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         parts = urlsplit(url)
-        if parts.scheme != "mqtt" or not parts.hostname:
-            raise ValueError(f'"{url}" is not a broker\'s URL. Write "mqtt://host:port".')
+        if "@" in url:
+            raise ValueError("A URL must not hold a user or a password. Pass them by name.")
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
+            raise ValueError(
+                f'"{url}" is not a broker\'s URL. Write "mqtt://host:port", or "mqtts://".'
+            )
+        self._secure, self._answered = parts.scheme == "mqtts", False
+        if tls and not self._secure:
+            raise ValueError('Over "mqtt://" `tls` would protect nothing. Write "mqtts://".')
+        self.refusal: str | None = None
         self._site, self._clock = site, clock
         self._garbled: set[str] = set()  # topics whose last message could not be read
         # The status comes last: by the time that it is live, the retained states have arrived.
@@ -71,10 +87,15 @@ class Subscriber:
         self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2)
         client.username_pw_set(user, password)
         client.reconnect_delay_set(1, 1)
-        client.on_connect = lambda *_: self._connected()
+        if self._secure:
+            client.tls_set_context(tls or ssl.create_default_context())
+        client.on_connect = lambda _client, _data, _flags, code, _more: self._connected(code)
+        client.on_connect_fail = lambda *_: self._unreached(sys.exception())
         client.on_disconnect = lambda *_: self._disconnected()
         client.on_message = lambda _client, _data, m: self.deliver(m.topic, m.payload, m.retain)
-        client.connect_async(parts.hostname, parts.port or 1883, keepalive=5)
+        client.connect_async(
+            parts.hostname, parts.port or (8883 if self._secure else 1883), keepalive=5
+        )
 
     def __enter__(self) -> Self:
         self._client.loop_start()
@@ -152,10 +173,19 @@ class Subscriber:
             message = self._ledger.current(topic, self._clock())
         return message if isinstance(message, type(fallback)) else fallback
 
-    def _connected(self) -> None:
-        self._client.subscribe(self._filters)
+    def _connected(self, code: ReasonCode) -> None:
+        self._answered = True
+        self.refusal = f"the broker refused us: {code}".lower() if code.is_failure else None
+        if not code.is_failure:
+            self._client.subscribe(self._filters)
+
+    def _unreached(self, error: BaseException | None) -> None:
+        self.refusal = explain(error) if isinstance(error, ssl.SSLError) else None
 
     def _disconnected(self) -> None:
+        if self._secure and not self._answered and not self._closed.is_set():
+            self.refusal = UNWELCOME
+        self._answered = False
         with self._lock:
             self._ledger.forget()
 

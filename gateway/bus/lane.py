@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+import secrets
 import socket
+import ssl
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import msgspec
 import paho.mqtt.client as mqtt
@@ -16,7 +18,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from mappings.problems import Unusable
 from pasarela_bus import Message
+from pasarela_bus.refusals import UNWELCOME, explain
 
 KEEP_ALIVE_S = 3
 RETRY_S = 0.5
@@ -36,15 +40,18 @@ class Address:
     host: str
     port: int
     user: str | None = None
-    password: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: Callable[[], ssl.SSLContext] | None = None  # raises `Unusable`
 
     @property
     def url(self) -> str:
-        return (
-            f"mqtt://[{self.host}]:{self.port}"
-            if ":" in self.host
-            else f"mqtt://{self.host}:{self.port}"
-        )
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+    def prepare(self, client: mqtt.Client) -> None:
+        client.username_pw_set(self.user, self.password)
+        if self.tls:
+            client.tls_set_context(self.tls())
 
 
 class _Topic:
@@ -53,6 +60,26 @@ class _Topic:
     def __init__(self, name: str, message: Message, qos: int) -> None:
         self.name, self.message, self.qos = name, message, qos
         self.packed = len(encoded := name.encode()).to_bytes(2) + encoded  # as MQTT writes it
+
+
+def _reader(client: mqtt.Client, sock: socket.socket) -> Callable[[], object]:
+    """paho may leave part of a TLS record unread, and no poll of the socket will show it."""
+    if not isinstance(sock, ssl.SSLSocket):
+        return client.loop_read
+    loop = asyncio.get_running_loop()
+    again: asyncio.Handle | None = None
+
+    def read() -> None:
+        nonlocal again
+        if again:
+            again.cancel()
+        try:
+            if sock.fileno() >= 0:
+                client.loop_read()
+        finally:
+            again = loop.call_soon(read) if sock.pending() else None
+
+    return read
 
 
 class Lane:
@@ -69,7 +96,9 @@ class Lane:
         self._mqtt5 = mqtt5
         self._once_seq: dict[str, int] = {}
         self.subscribed = False
-        self._name, self._boot, self._address = name, boot, address
+        self._boot, self._address = boot, address
+        # Not from `boot`, which is public: a broker drops us for any client that gives our id.
+        self._id = f"pasarela-{secrets.token_hex(8)}-{name}"
         self.will: tuple[str, Callable[[], Message]] | None = None
         self.subscriptions: dict[str, Callable[[mqtt.MQTTMessage], None]] = {}
         self.on_change: Callable[[bool, str], None] = lambda connected, reason: None
@@ -167,19 +196,20 @@ class Lane:
             try:
                 reason = await self._session()
             except (OSError, ValueError) as error:
-                reason = getattr(error, "strerror", None) or str(error)
-            self.on_change(False, reason.lower())
+                reason = explain(error).lower()
+            except Unusable as error:
+                reason = error.message
+            self.on_change(False, reason)
             await asyncio.sleep(RETRY_S)
 
     async def _session(self) -> str:
         # A new client each time: an old one would send its queued, outdated states again.
         client = mqtt.Client(
             CallbackAPIVersion.VERSION2,
-            f"pasarela-{self._boot}-{self._name}",
+            self._id,
             protocol=mqtt.MQTTv5 if self._mqtt5 else mqtt.MQTTv311,
             reconnect_on_failure=False,
         )
-        client.username_pw_set(self._address.user, self._address.password)
         client.max_inflight_messages_set(0)
         client.connect_timeout = KEEP_ALIVE_S
         if self.will:
@@ -189,10 +219,18 @@ class Lane:
         properties = Properties(PacketTypes.CONNECT) if self._mqtt5 else None  # type: ignore[no-untyped-call]
         if properties:
             properties.MaximumPacketSize = MAX_INCOMING
-        host, port = self._address.host, self._address.port
-        await asyncio.to_thread(client.connect, host, port, KEEP_ALIVE_S, properties=properties)
+
+        def connect() -> None:
+            self._address.prepare(client)
+            client.connect(
+                self._address.host, self._address.port, KEEP_ALIVE_S, properties=properties
+            )
+
+        await asyncio.to_thread(connect)
+        # Under TLS 1.3 our certificate is judged after the handshake has ended.
+        unwelcome = UNWELCOME if self._address.tls else "the connection was closed"
         if not isinstance(sock := client.socket(), socket.socket):
-            return "the connection was closed"
+            return unwelcome
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         fd, ended = sock.fileno(), self._loop.create_future()
 
@@ -203,7 +241,9 @@ class Lane:
                 self._client, self._awaiting_room, self.subscribed = None, False, False
                 ended.set_result(reason)
 
-        client.on_socket_close = lambda *_: end("the connection was closed")
+        client.on_socket_close = lambda *_: end(
+            "the connection was closed" if self._client else unwelcome
+        )
         client.on_socket_register_write = lambda *_: self._pump_soon()
 
         def on_connect(code: ReasonCode) -> None:
@@ -211,14 +251,14 @@ class Lane:
                 self._accepted(client)
                 return
             self._mqtt5 &= code != "Unsupported protocol version"
-            end(f"the broker refused us: {code}")
+            end(f"the broker refused us: {code}".lower())
 
         client.on_connect = lambda _client, _data, _flags, code, _properties: on_connect(code)
         client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
         client.on_publish = lambda *_: self._left_window()
         for topic, handler in self.subscriptions.items():
             client.message_callback_add(topic, lambda _c, _d, message, h=handler: h(message))  # type: ignore[misc]
-        self._loop.add_reader(fd, client.loop_read)
+        self._loop.add_reader(fd, _reader(client, sock))
         try:
             while not (await asyncio.wait([ended], timeout=0.5))[0]:
                 client.loop_misc()
@@ -310,9 +350,11 @@ class Lane:
                 return
         if self._frames and isinstance(sock := client.socket(), socket.socket):
             self._half_written = True
-            # The reader will hear of any error but that there is no room.
+            # The reader will hear of any error but that there is no room. TLS takes one record a
+            # call, and wants one that did not fit offered again: so frames are only ever added.
             with contextlib.suppress(OSError):
-                del self._frames[: sock.send(self._frames)]
+                while self._frames:
+                    del self._frames[: sock.send(self._frames)]
             if not self._frames:
                 self._half_written, self._framed = False, 0
 

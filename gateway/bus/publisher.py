@@ -1,14 +1,14 @@
 """The gateway's side of the bus: safety topics on one connection, telemetry on another."""
 
 import asyncio
-import os
 import time
 from collections.abc import Callable
 from typing import Any
-from urllib.parse import urlsplit
 
+from gateway.bus.accounts import OWN_ACCOUNT, address_of, as_visitor
 from gateway.bus.lane import Address, Lane
 from mappings.fields import split_address
+from mappings.problems import Unusable
 from mappings.samples import now_ms
 from mappings.site import Site
 from pasarela_bus import Message, Status, Subscriber
@@ -21,15 +21,25 @@ def broker_address(site: Site) -> Address:
     if not site.mqtt:
         host, port = split_address(site.broker.listen)
         return Address({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
-    parts = urlsplit(site.mqtt.url)
-    password = os.environ.get(site.mqtt.password_env or "")
-    return Address(str(parts.hostname), parts.port or 1883, site.mqtt.user, password)
+    return address_of(site.mqtt, site.folder)
+
+
+def visitor_address(site: Site) -> Address:
+    """For all but the gateway. Raises `Unusable` now for a key that cannot be read."""
+    address = broker_address(as_visitor(site))
+    try:
+        if address.tls:
+            address.tls()
+    except Unusable as error:
+        raise Unusable(error.message, f"{error.remedy} {OWN_ACCOUNT}") from None
+    return address
 
 
 def subscriber(site: Site, id_: str | None = None, **options: Any) -> Subscriber:
-    address = broker_address(site)
+    address = visitor_address(site)
+    options |= {"user": address.user, "password": address.password}
     return Subscriber(
-        id_ or site.id, address.url, user=address.user, password=address.password, **options
+        id_ or site.id, address.url, tls=address.tls() if address.tls else None, **options
     )
 
 

@@ -15,6 +15,7 @@ from gateway.cli import (
     demo,
     importing,
     journal,
+    mosquitto,
     probe,
     replay,
     report,
@@ -53,6 +54,7 @@ app.command()(replay.replay)
 app.command()(report.report)
 app.command()(audit.audit)
 app.command()(dashboards.dashboards)
+app.command()(mosquitto.mosquitto)
 app.command()(scenario.scenario)
 app.command()(simulate.simulate)
 app.command(epilog=simulate.ACTIONS_HELP, context_settings={"ignore_unknown_options": True})(

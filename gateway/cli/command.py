@@ -83,7 +83,7 @@ def command(
         if reply.status == "confirm" and (yes or _confirmed(site, target)):
             reply = step(reply.token)
     if as_json:
-        print(msgspec.json.encode(reply).decode())
+        print(msgspec.json.encode(msgspec.structs.replace(reply, token=None)).decode())
     raise typer.Exit(reply.status != "done")
 
 

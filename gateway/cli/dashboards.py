@@ -11,6 +11,7 @@ from gateway.cli.common import SiteName, count, load
 from mappings.site import Influx
 
 USUAL_INFLUXDB = "http://127.0.0.1:8086"
+READER_PASSWORD = "INFLUXDB_READER_PASSWORD"
 
 
 def _url(text: str | None) -> str | None:
@@ -19,7 +20,7 @@ def _url(text: str | None) -> str | None:
         sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
         sound = False
-    if text is not None and (not sound or "@" in text):
+    if text is not None and (not sound or "@" in text or "?" in text):
         raise typer.BadParameter('Write "http://host:port", with no user or password.')
     return text
 
@@ -39,6 +40,12 @@ def dashboards(
             help="InfluxDB as Grafana reaches it.  [default: the site's]",
         ),
     ] = None,
+    reader: Annotated[
+        str | None,
+        typer.Option(
+            metavar="USER", help=f"Grafana's own InfluxDB account, with {READER_PASSWORD}."
+        ),
+    ] = None,
     push: Annotated[
         str | None,
         typer.Option(
@@ -55,6 +62,10 @@ def dashboards(
     site = load(name)
     influx = site.influxdb or Influx(url=USUAL_INFLUXDB)
     influx = msgspec.structs.replace(influx, url=influxdb or influx.url)
+    if reader:
+        influx = msgspec.structs.replace(
+            influx, user=reader, password_env=READER_PASSWORD, token_env=None
+        )
     boards = catalogue.build(site)
     provisioning.write(site, influx, boards, out, (seen_as or out).absolute())
     print(f"{count(len(boards), 'dashboard')} in {out}, which read InfluxDB at {influx.url}.")

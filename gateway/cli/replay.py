@@ -6,7 +6,6 @@ import socket
 import sys
 import threading
 from typing import Annotated
-from urllib.parse import urlsplit
 
 import msgspec
 import typer
@@ -24,9 +23,10 @@ from gateway.cli.common import (
     run_until_stopped,
 )
 from gateway.journal.periods import Archive
+from mappings.fields import vet_url
 from mappings.problems import Unusable
 from mappings.schema import vet_id
-from mappings.site import Site
+from mappings.site import Mqtt, Site
 
 
 def replay(
@@ -51,8 +51,7 @@ def replay(
 ) -> None:
     """Play a recorded period onto the bus under another id, or check its decisions."""
     from gateway.bus.embedded import start_broker
-    from gateway.bus.lane import Address
-    from gateway.bus.publisher import broker_address
+    from gateway.bus.publisher import visitor_address
     from gateway.replay.playback import CONTROLS, Playback
 
     site = load(name, as_json=as_json)
@@ -63,15 +62,16 @@ def replay(
         raise typer.BadParameter("--json goes with --check, and --speed takes a number.")
     if (id_ := vet_id(as_id or f"{site.id}-replay")) == site.id:
         raise typer.BadParameter("A playback must not pass for the line.", param_hint="--as")
-    address = broker_address(site)
     if url:
         try:
-            parts = urlsplit(url)
-            address = Address(parts.hostname or "", parts.port or 1883)
-            if parts.scheme != "mqtt" or not address.host:
-                raise ValueError
-        except ValueError:
-            raise typer.BadParameter('Write "mqtt://host:port".', param_hint="--url") from None
+            vet_url(url, "mqtt", "mqtts")
+        except Unusable as error:
+            raise typer.BadParameter(str(error), param_hint="--url") from None
+        # Another broker is never told the gateway's password.
+        site = msgspec.structs.replace(
+            site, mqtt=Mqtt(url=url, ca_file=site.mqtt.ca_file if site.mqtt else None)
+        )
+    address = visitor_address(site)
 
     async def work(stop: asyncio.Event) -> None:
         loop, span = asyncio.get_running_loop(), archive.span
@@ -108,7 +108,7 @@ def replay(
 
         async with asyncio.TaskGroup() as tasks:
             helpers = set()
-            if not url and not site.mqtt and not _is_listening(address.host, address.port):
+            if not site.mqtt and not _is_listening(address.host, address.port):
                 listening, broker = start_broker(site, tasks)
                 helpers.add(broker)
                 await listening

@@ -15,7 +15,7 @@ def run(name: SiteName, data: Data = None) -> None:
         print(
             f"{site.id} is running in {site.about.mode} mode: {count(len(site.points), 'point')}, "
             f"bus at {broker_address(site).url}, data in {folder}"
-            + (f", console at http://{site.console.listen}" if site.console else ""),
+            + (f", console at {site.console.url}" if site.console else ""),
             flush=True,
         )
 

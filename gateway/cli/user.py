@@ -8,9 +8,14 @@ import typer
 from gateway.cli.command import KeyFile
 from gateway.cli.common import SiteName, load
 from mappings.problems import Unusable, choose
-from mappings.site import Role
+from mappings.site import Role, Site
 
 app = typer.Typer(help="Manage a site's users.", no_args_is_help=True, rich_markup_mode=None)
+
+ForConsole = Annotated[
+    bool,
+    typer.Option("--console", help="Ask for a password. Only --key then gives a key file too."),
+]
 
 
 @app.command()
@@ -19,10 +24,7 @@ def add(
     user: str,
     role: Annotated[Role, typer.Option()],
     key: KeyFile = None,
-    console: Annotated[
-        bool,
-        typer.Option("--console", help="Ask for a password. Only --key then gives a key file too."),
-    ] = False,
+    console: ForConsole = False,
 ) -> None:
     """Make a key pair: the public key goes into the site, and the private one stays with you."""
     from gateway.commands.logins import vet_password
@@ -32,7 +34,29 @@ def add(
     key = key or (None if console else default_key_path(site, user))
     add_user(site, user, role, key, vet_password(_ask("Password")) if console else None)
     where = f" The private key is {key}." if key else ""
-    print(f"Added {user} as {role}.{where} Restart the gateway to let {user} in.")
+    print(f"Added {user} as {role}.{where} Reload the gateway to let {user} in.")
+
+
+@app.command()
+def revoke(name: SiteName, user: str) -> None:
+    """Revoke a user's key. Their permits stand."""
+    from gateway.commands import users
+
+    users.revoke(_site_of(name, user), user)
+    print(f'Marked {user} as revoked. The key WORKS until "pasarela reload", so run that now.')
+
+
+@app.command()
+def rekey(name: SiteName, user: str, key: KeyFile = None, console: ForConsole = False) -> None:
+    """Give a user, revoked or not, a new key pair in place of the old."""
+    from gateway.commands.logins import vet_password
+    from gateway.commands.users import default_key_path, replace_key
+
+    site = _site_of(name, user)
+    key = key or (None if console else default_key_path(site, user))
+    replace_key(site, user, key, vet_password(_ask("Password")) if console else None)
+    where = f" The private key is {key}." if key else ""
+    print(f'{user} has a new key.{where} It replaces the old one at "pasarela reload".')
 
 
 @app.command()
@@ -41,14 +65,14 @@ def password(name: SiteName, user: str, key: KeyFile = None) -> None:
     from gateway.commands import logins
     from gateway.commands.users import default_key_path, read_private_key
 
-    site = load(name)
-    if user not in site.users:
-        raise typer.BadParameter(choose(user, site.users), param_hint="USER")
+    site = _site_of(name, user)
+    if site.users[user].revoked:
+        raise Unusable(f"The key of {user} is revoked.", 'Make another: "pasarela user rekey".')
     path, sealed = key or default_key_path(site, user), logins.login_path(site, user)
     if key or path.exists() or not sealed.exists():
         signer = read_private_key(path)
     elif not (opened := logins.unseal(site, user, _ask("Present password", again=False))):
-        raise Unusable("That is not the password.", "If it is lost, add the user anew.")
+        raise Unusable("That is not the password.", 'If it is lost: "pasarela user rekey".')
     else:
         signer = opened
     if not logins.is_users(site, user, signer):
@@ -61,7 +85,14 @@ def password(name: SiteName, user: str, key: KeyFile = None) -> None:
 def list_users(name: SiteName) -> None:
     """List the users, with their roles."""
     for id_, user in load(name).users.items():
-        print(f"{id_}\t{user.role}\t{user.public_key}")
+        print(f"{id_}\t{user.role}\t{user.public_key}" + "\trevoked" * user.revoked)
+
+
+def _site_of(name: str, user: str) -> Site:
+    site = load(name)
+    if user not in site.users:
+        raise typer.BadParameter(choose(user, site.users), param_hint="USER")
+    return site
 
 
 def _ask(prompt: str, again: bool = True) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.common import SiteName, load
+from mappings.problems import Unusable
 from mappings.schema import vet_id
 
 FIRST_WAIT_S = 3.0
@@ -27,14 +28,19 @@ def watch(
     from rich.console import Console
     from rich.live import Live
 
+    from gateway.bus.accounts import OWN_ACCOUNT
     from gateway.bus.publisher import subscriber
     from gateway.cli.view import view
 
     console = Console()
     with subscriber(site, as_id and vet_id(as_id)) as bus, contextlib.suppress(KeyboardInterrupt):
         deadline = time.monotonic() + FIRST_WAIT_S
-        while not bus.trusted and time.monotonic() < deadline:
+        while not bus.trusted and not bus.refusal and time.monotonic() < deadline:
             time.sleep(0.05)
+        if why := bus.refusal:
+            raise Unusable(
+                f"The bus cannot be used: {why}.", f"Check the site's [mqtt]. {OWN_ACCOUNT}"
+            )
         if once:
             trusted = bus.trusted
             console.print(view(site, bus))

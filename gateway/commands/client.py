@@ -10,13 +10,16 @@ import msgspec
 import paho.mqtt.client as mqtt
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
 
-from gateway.bus.publisher import broker_address
+from gateway.bus.accounts import OWN_ACCOUNT
+from gateway.bus.publisher import visitor_address
 from gateway.commands.tokens import sign
 from mappings.problems import Unusable
 from mappings.sequences import parse_step
 from mappings.site import Site
 from pasarela_bus import Reply
+from pasarela_bus.refusals import UNWELCOME, explain
 
 ANSWER_S = 5.0
 
@@ -24,25 +27,35 @@ ANSWER_S = 5.0
 class Client:
     def __init__(self, site: Site, user: str, key: Ed25519PrivateKey) -> None:
         self._site, self._user, self._key = site, user, key
-        self._inbox: queue.Queue[Reply | None] = queue.Queue()
+        self._inbox: queue.Queue[Reply] = queue.Queue()
         self._mqtt = mqtt.Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
 
     def __enter__(self) -> Self:
-        address, client = broker_address(self._site), self._mqtt
-        client.username_pw_set(address.user, address.password)
-        client.on_connect = lambda *_: client.subscribe(f"{self._site.id}/replies/{self._user}", 1)  # type: ignore[assignment]
-        client.on_subscribe = lambda *_: self._inbox.put(None)
+        address, client = visitor_address(self._site), self._mqtt
+        address.prepare(client)
+        refusals: queue.Queue[str] = queue.Queue()  # an empty one lets us in
+
+        def on_connect(code: ReasonCode) -> None:
+            if code.is_failure:
+                refusals.put(str(code).lower())
+            client.subscribe(f"{self._site.id}/replies/{self._user}", 1)
+
+        client.on_connect = lambda _client, _data, _flags, code, _more: on_connect(code)
+        client.on_disconnect = lambda *_: refusals.put(UNWELCOME if address.tls else "it hung up")
+        client.on_subscribe = lambda *_: refusals.put("")
         client.on_message = lambda _client, _data, message: self._receive(bytes(message.payload))
         try:
             client.connect(address.host, address.port)
             client.loop_start()
-            self._inbox.get(timeout=ANSWER_S)
-        except (OSError, queue.Empty):
+            why = refusals.get(timeout=ANSWER_S)
+        except (OSError, queue.Empty) as error:
+            why = explain(error).lower() or "it does not answer"
+        if why:
             self.__exit__()
             raise Unusable(
-                f"The broker at {address.url} does not let us in. Nothing was sent.",
-                "Check that it is running, and the site's [mqtt].",
-            ) from None
+                f"The broker at {address.url} does not let us in: {why}. Nothing was sent.",
+                f"Check that it is running, and the site's [mqtt]. {OWN_ACCOUNT}",
+            )
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -62,9 +75,10 @@ class Client:
             except queue.Empty:
                 raise Unusable(
                     "The gateway did not answer. The command may or may not have run.",
-                    "Look at the line. Check that the gateway runs, and that it knows your key.",
+                    "Look at the line. Check that the gateway runs, that it knows your key, and "
+                    f"that the broker lets your account command as {self._user}.",
                 ) from None
-            if reply and reply.id == id_:
+            if reply.id == id_:
                 yield reply
                 if reply.status != "accepted":
                     return
@@ -91,8 +105,8 @@ class Sender:
         self._mqtt = mqtt.Client(CallbackAPIVersion.VERSION2)
 
     def __enter__(self) -> Self:
-        address, client = broker_address(self._site), self._mqtt
-        client.username_pw_set(address.user, address.password)
+        address, client = visitor_address(self._site), self._mqtt
+        address.prepare(client)
         client.reconnect_delay_set(1, 1)
         if self._on_reply:
             client.on_connect = lambda *_: client.subscribe(f"{self._site.id}/replies/+", 1)  # type: ignore[assignment]

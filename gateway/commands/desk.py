@@ -63,6 +63,8 @@ class Desk:
             self._gate.turn_away(command.user, command.id, Fault.TOO_FAST)
             return
         body = msgspec.to_builtins(claims)
+        if claims.confirm is not None:
+            body["confirm"] = True  # the token is a secret, and may not have been spent
         self._journal.record("command", body.pop("jti"), body)
 
         high_integrity = self._core.is_high_integrity(command)

@@ -52,7 +52,9 @@ class Gate:
             self.record("", str(error), len(payload))
             return None
         subject = ""
-        if isinstance(claims, str):
+        if user in self._verifier.revoked:
+            fault = Fault.REVOKED
+        elif isinstance(claims, str):
             fault, subject = Fault.BAD_CLAIMS, claims
         elif self._site.id not in ((claims.aud,) if isinstance(claims.aud, str) else claims.aud):
             fault = Fault.OTHER_SITE

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from msgspec import Meta
 
+from gateway.commands.tokens import revoked_users
 from mappings.keys import read_public_key
 from mappings.problems import Unusable
 from mappings.site import Site
@@ -67,7 +68,7 @@ def unseal(site: Site, user: str, password: str) -> Ed25519PrivateKey | None:
     except InvalidTag:
         return None
     key = Ed25519PrivateKey.from_private_bytes(raw)
-    return key if is_users(site, user, key) else None
+    return key if is_users(site, user, key) and user not in revoked_users(site) else None
 
 
 def is_users(site: Site, user: str, key: Ed25519PrivateKey) -> bool:

@@ -44,12 +44,22 @@ class NotSigned(Exception):
     """It is from nobody that we know, and earns no reply. The text is a short code."""
 
 
+def revoked_users(site: Site) -> set[str]:
+    """It is the key that is revoked, under whatever name it is listed."""
+    if not any(user.revoked for user in site.users.values()):
+        return set()
+    keys = {id_: read_public_key(site.folder / it.public_key) for id_, it in site.users.items()}
+    dead = {keys[id_] for id_, user in site.users.items() if user.revoked}
+    return {id_ for id_, key in keys.items() if key in dead}
+
+
 class Verifier:
     def __init__(self, site: Site) -> None:
         self._keys = {
             id_: Ed25519PublicKey.from_public_bytes(read_public_key(site.folder / user.public_key))
             for id_, user in site.users.items()
         }
+        self.revoked = revoked_users(site)
         self._jws = jwt.PyJWS(algorithms=["EdDSA"])
 
     def open(self, payload: bytes) -> Signed:

@@ -12,6 +12,7 @@ from mappings.site import Language
 class Fault(StrEnum):
     """What stops a command before, or apart from, the logic."""
 
+    REVOKED = auto()
     BAD_CLAIMS = auto()
     OTHER_SITE = auto()
     RETAINED = auto()
@@ -27,6 +28,9 @@ _RULES = {Fault.BAD_TOKEN: "G4", Fault.NOT_DURABLE: "G3", Fault.PERMIT_NOT_DURAB
 
 # fmt: off
 REASONS: dict[str, tuple[str, str]] = {
+    Fault.REVOKED: (
+        "Esta llave fue revocada. Pida una nueva al supervisor.",
+        "This key has been revoked. Ask the supervisor for a new one."),
     Fault.BAD_CLAIMS: ("El mando está mal formado: {}.", "The command is malformed: {}."),
     Fault.OTHER_SITE: ("El mando es para otro sitio.", "The command is for another site."),
     Fault.RETAINED: ("El mando se publicó como retenido.", "The command was published retained."),

@@ -1,19 +1,23 @@
 """`python -m gateway.console SITE_FOLDER DIGEST DATA`, as the gateway starts it."""
 
 import asyncio
+import logging
 import os
 import sys
 from pathlib import Path
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 import protocols
+from gateway.bus.accounts import logged_in_as
 from gateway.console.app import Console
 from gateway.helpers import tell
 from mappings.fields import split_address
 from mappings.loader import check_site
+from mappings.problems import Unusable
 
-RETRY_S = 2
+RETRY_S, LOOK_S = 2, 0.5
 
 
 async def serve(folder: Path, digest: str, data: Path) -> None:
@@ -23,19 +27,36 @@ async def serve(folder: Path, digest: str, data: Path) -> None:
         tell(False, "the site's files have changed since the gateway started")
         await asyncio.Event().wait()
         return
-    runner = web.AppRunner(Console(site, data).application(), access_log=None)
+    settings = site.console
+    try:
+        tls = settings.server_context(folder) if settings.cert_file else None
+        console = Console(logged_in_as(site, site.console_mqtt), data)
+    except Unusable as error:
+        tell(False, error.message)
+        await asyncio.Event().wait()
+        return
+    runner = web.AppRunner(console.application(), access_log=None)
     await runner.setup()
     while True:
         try:
-            await web.TCPSite(runner, *split_address(site.console.listen)).start()
+            await web.TCPSite(runner, *split_address(settings.listen), ssl_context=tls).start()
             break
         except OSError as error:
             tell(False, f"{site.console.listen}: {error.strerror}")
             await asyncio.sleep(RETRY_S)
-    tell(True)
-    await asyncio.Event().wait()
+    told: str | None = ""
+    while True:
+        if (refusal := console.bus_refusal) != told:
+            tell(not (told := refusal), f"the bus: {refusal}")
+        await asyncio.sleep(LOOK_S)
+
+
+def _quotes_no_request(record: logging.LogRecord) -> bool:
+    """aiohttp logs the bytes of a request that it cannot parse, which may be a password's."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
 if __name__ == "__main__":
     os.nice(5)  # on a busy machine, the gateway comes first
+    logging.getLogger("aiohttp.server").addFilter(_quotes_no_request)
     asyncio.run(serve(Path(sys.argv[1]), sys.argv[2], Path(sys.argv[3])))

@@ -91,6 +91,10 @@ class Console:
         self._described = msgspec.Raw(msgspec.json.encode(describe(site)))
         self._hashing, self._quick, self._slow = _Worker(), _Worker(), _Worker()
 
+    @property
+    def bus_refusal(self) -> str | None:
+        return self._hub.bus.refusal
+
     def application(self) -> web.Application:
         app = web.Application(middlewares=[guard.same_origin(self._settings)], client_max_size=4096)
         app.on_response_prepare.append(guard.add_headers)

@@ -39,7 +39,10 @@ def same_origin(settings: Console) -> Middleware:
             raise web.HTTPForbidden(text="This name is not in the site's [console] origins.")
         acts = request.method not in ("GET", "HEAD") or "Upgrade" in request.headers
         origin = request.headers.get("Origin", "").lower()
-        if (acts or origin) and origin not in (f"http://{request.host}".lower(), *origins):
+        if (acts or origin) and origin not in (
+            f"{request.scheme}://{request.host}".lower(),
+            *origins,
+        ):
             raise web.HTTPForbidden(text="This origin is not in the site's [console] origins.")
         return await handler(request)
 

@@ -13,6 +13,7 @@ import msgspec
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.commands.logins import login_path
+from gateway.commands.tokens import revoked_users
 from mappings.site import Site
 
 FILE = "console-sessions.json"
@@ -24,7 +25,7 @@ FREE_TRIES, FIRST_WAIT_S, LONGEST_WAIT_S, FORGET_S = 5, 5, 300, 3600
 class Session(msgspec.Struct):
     user: str
     until: float
-    login: str  # a hash of the user's sealed key, so that a new password ends the session
+    login: str  # a hash of the user's keys, so that a new password or key ends the session
     wall: bool = False
 
 
@@ -33,8 +34,10 @@ class Sessions:
         self._site, self._path, self._clock = site, data / FILE, clock
         self._all: dict[str, Session] = {}  # by a hash of the token
         self._keys: dict[str, Ed25519PrivateKey] = {}
+        self._revoked = revoked_users(site)
         with contextlib.suppress(OSError, msgspec.DecodeError):
             self._all = msgspec.json.decode(self._path.read_bytes(), type=dict[str, Session])
+        self.sweep()
 
     def begin(self, user: str, key: Ed25519PrivateKey, wall: bool) -> tuple[str, float]:
         """Its token, and its seconds."""
@@ -59,7 +62,7 @@ class Sessions:
             self.sweep()
 
     def sweep(self, changed: bool = False) -> None:
-        """Forget those that have expired, or whose user or password is gone."""
+        """Forget those that have expired, or whose user, key or password is gone."""
         logins = {user: self._login(user) for user in {it.user for it in self._all.values()}}
         now = self._clock()
         live = {
@@ -77,7 +80,9 @@ class Sessions:
 
     def _login(self, user: str) -> str:
         with contextlib.suppress(KeyError, OSError):
-            return _hash(login_path(self._site, user).read_bytes())
+            public = self._site.folder / self._site.users[user].public_key
+            if user not in self._revoked:
+                return _hash(login_path(self._site, user).read_bytes() + public.read_bytes())
         return secrets.token_hex()
 
 

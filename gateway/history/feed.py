@@ -1,4 +1,4 @@
-"""Follows the journal by cursor: `python -m gateway.history.feed DATA SETTINGS_JSON`."""
+"""Follows the journal by cursor: `python -m gateway.history.feed DATA SETTINGS_JSON SITE`."""
 
 import signal
 import sys
@@ -28,8 +28,8 @@ MAX_REJECTED_BYTES = 10 * 2**20
 
 
 class Feed:
-    def __init__(self, data: Path, settings: Influx) -> None:
-        self._data, self._settings = data, settings
+    def __init__(self, data: Path, settings: Influx, site_folder: Path = Path()) -> None:
+        self._data, self._settings, self._folder = data, settings, site_folder
         self._journal = Reader(data)
         self._site, self._db = self._journal.site, self._journal.db
         self._database: Database | None = None
@@ -43,7 +43,9 @@ class Feed:
 
     def step(self) -> bool:
         """Write one batch, and say whether more is waiting. Raises `Unavailable` or OSError."""
-        self._database = self._database or Database(self._settings, self._cursor.bucket)
+        self._database = self._database or Database(
+            self._settings, self._cursor.bucket, self._folder
+        )
         if not (records := self._records or self._take()):
             return False
         lines = [*self._lines, *self._own_state(records)]
@@ -96,10 +98,10 @@ class Feed:
                 file.write(msgspec.json.encode(note) + b"\n")
 
 
-def main(data: Path, settings: Influx) -> None:
+def main(data: Path, settings: Influx, site_folder: Path) -> None:
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    feed = Feed(data, settings)
+    feed = Feed(data, settings, site_folder)
     told: bool | None = None
     well_at = time.monotonic()
     while True:
@@ -120,4 +122,4 @@ def main(data: Path, settings: Influx) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), msgspec.json.decode(sys.argv[2], type=Influx))
+    main(Path(sys.argv[1]), msgspec.json.decode(sys.argv[2], type=Influx), Path(sys.argv[3]))

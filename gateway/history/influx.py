@@ -2,13 +2,17 @@
 
 import os
 import re
+import ssl
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
 import urllib3
 
+from mappings.problems import Unusable
 from mappings.site import Influx
+from pasarela_bus.refusals import explain
 
 TIMEOUT_S = 10
 
@@ -18,8 +22,10 @@ class Unavailable(Exception):
 
 
 class _Answer(Exception):
-    def __init__(self, status: int, text: object) -> None:
+    def __init__(self, status: int, text: object, secrets: Sequence[str] = ()) -> None:
         text = text.decode(errors="replace") if isinstance(text, bytes) else str(text)
+        for secret in filter(None, secrets):  # a server, or a proxy, may quote what we sent
+            text = text.replace(secret, "***")
         super().__init__(f"InfluxDB answered {status}: {text.strip()[:300]}")
         self.status = status
 
@@ -27,17 +33,24 @@ class _Answer(Exception):
 class Database:
     """Asks the server what it is, and makes the database if it can. Raises `Unavailable`."""
 
-    def __init__(self, settings: Influx, bucket: str) -> None:
+    def __init__(self, settings: Influx, bucket: str, folder: Path) -> None:
         self._url, self._bucket = settings.url.rstrip("/"), bucket
-        self._http = urllib3.PoolManager(timeout=TIMEOUT_S, retries=False)
+        try:
+            tls = None if self._url.lower().startswith("http:") else settings.client_context(folder)
+        except Unusable as error:
+            raise Unavailable(error.message) from None
+        self._http = urllib3.PoolManager(timeout=TIMEOUT_S, retries=False, ssl_context=tls)
         self._client: Any = None
         token = os.environ.get(settings.token_env or "", "")
+        password = os.environ.get(settings.password_env or "", "")
         if settings.user and not token:
-            login = f"{settings.user}:{os.environ.get(settings.password_env or '', '')}"
+            login = f"{settings.user}:{password}"
             self._headers = urllib3.make_headers(basic_auth=login, basic_auth_encoding="utf-8")
             token = login
         else:
             self._headers = {"Authorization": f"Token {token}"} if token else {}
+        self._secrets = [*self._headers.values(), token, password]
+        self._secrets += [header.partition(" ")[2] for header in self._headers.values()]
         self._org = settings.org or "-"
         try:
             self.version = self._version(bool(settings.token_env or settings.org))
@@ -45,7 +58,7 @@ class Database:
                 from influxdb_client import InfluxDBClient  # type: ignore[attr-defined]
 
                 self._client = InfluxDBClient(
-                    self._url, token, org=self._org, timeout=1000 * TIMEOUT_S
+                    self._url, token, org=self._org, timeout=1000 * TIMEOUT_S, ssl_context=tls
                 )
         except (_Answer, urllib3.exceptions.HTTPError) as error:
             raise Unavailable(_describe(error)) from None
@@ -117,20 +130,21 @@ class Database:
         url = f"{self._url}/{path}?{urlencode(query)}"
         response = self._http.request("POST", url, body=body, headers=self._headers)
         if response.status >= 300:
-            raise _Answer(response.status, response.data)
+            raise _Answer(response.status, response.data, self._secrets)
 
-    @staticmethod
-    def _call(request: Callable[[], object]) -> None:
+    def _call(self, request: Callable[[], object]) -> None:
         from influxdb_client.client.exceptions import InfluxDBError
 
         try:
             request()
         except InfluxDBError as error:
             text = getattr(error, "body", None) or error.message
-            raise _Answer(getattr(error, "status", None) or 500, text) from None
+            raise _Answer(getattr(error, "status", None) or 500, text, self._secrets) from None
 
 
 def _describe(error: Exception) -> str:
+    if found := [it for it in error.args if isinstance(it, ssl.SSLError)]:
+        return f"InfluxDB: {explain(found[0])}"
     if isinstance(error, urllib3.exceptions.NewConnectionError):
         return "InfluxDB cannot be reached"
     if isinstance(error, urllib3.exceptions.TimeoutError):

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
+from gateway.bus.accounts import OWN_ACCOUNT
 from gateway.bus.lane import Address, Lane
 from gateway.journal.periods import Archive
 from gateway.replay.tape import Tape
@@ -75,12 +76,15 @@ class Playback:
         """Listen first, with no will: the id must not be that of a gateway, running or stopped."""
         ear = Lane("replay-ear", uuid.uuid4().hex[:12], self._address)
         ear.subscriptions, self._lane.subscriptions = self._lane.subscriptions, {}
+        why = ["it is silent"]
+        ear.on_change = lambda _, reason: why.append(reason or why[0])
         listening, give_up = asyncio.create_task(ear.run()), time.monotonic() + CONNECT_S
         try:
             while not ear.subscribed:
                 if time.monotonic() > give_up:
                     raise Unusable(
-                        f"No broker answers at {self._address.url}.", "Start it, or give --url."
+                        f"No broker answers at {self._address.url}: {why[-1]}.",
+                        f"Start it, or give --url. {OWN_ACCOUNT}",
                     )
                 await asyncio.sleep(0.01)
             await asyncio.sleep(LISTEN_S)

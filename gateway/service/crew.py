@@ -8,12 +8,13 @@ from pathlib import Path
 
 import msgspec
 
+from gateway.bus.accounts import VISITOR
 from gateway.helpers import module_command, supervise
 from gateway.metrics.snapshot import feed
 from gateway.service.clock import LoopClock
 from gateway.service.outputs import Outputs
 from gateway.service.vitals import Vitals
-from mappings.site import Site
+from mappings.site import Login, Site
 
 
 class Crew:
@@ -42,16 +43,21 @@ class Crew:
         site, data, health = self._site, str(self._data), self._outputs.health
         if site.influxdb:
             settings = msgspec.json.encode(site.influxdb).decode()
-            history = module_command("gateway.history.feed", data, settings)
-            yield supervise(history, functools.partial(health, "history_delayed"))
+            history = module_command("gateway.history.feed", data, settings, str(site.folder))
+            others = site.secrets - {site.influxdb.password_env, site.influxdb.token_env}
+            yield supervise(history, functools.partial(health, "history_delayed"), withheld=others)
         else:
             health("history_delayed", True, "")
         if site.console:
             console = module_command(
                 "gateway.console", str(site.folder), self._outputs.digest, data
             )
+            login = site.console_mqtt or site.mqtt or Login()
             yield supervise(
-                console, functools.partial(health, "console_failed"), on_report=self._from_screens
+                console,
+                functools.partial(health, "console_failed"),
+                on_report=self._from_screens,
+                withheld=(site.secrets | VISITOR) - {login.password_env},
             )
         else:
             health("console_failed", True, "")
@@ -62,7 +68,7 @@ class Crew:
             on_state = functools.partial(health, "metrics_failed")
             yield feed(
                 functools.partial(self._vitals.snapshot, self._outputs.tracer),
-                lambda pipe: supervise(metrics, on_state, stdin=pipe),
+                lambda pipe: supervise(metrics, on_state, stdin=pipe, withheld=site.secrets),
             )
         else:
             health("metrics_failed", True, "")

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from mappings.devices import WHOLE, Device, Endpoint, Location
-from mappings.fields import File, Period, SecretName, url
+from mappings.fields import File, Period, SecretName, is_remote, url
 from mappings.problems import Unusable
 
 _FORM = re.compile(r"(?:ns=([0-9]{1,5});|nsu=(.+?);)?([isgb])=(.+)", re.DOTALL)
@@ -84,6 +84,13 @@ class Settings(Device, frozen=True, kw_only=True):
             if self.security == "none" and getattr(self, key):
                 remedy = 'Set "security" to a policy, or remove this key.'
                 yield key, Unusable('With security "none" it would protect nothing.', remedy)
+
+    def cautions(self) -> Iterator[tuple[str, Unusable]]:
+        if self.password_env and self.security == "none" and is_remote(self.url):
+            yield (
+                "security",
+                Unusable("The password may cross the network in clear.", "Set a policy."),
+            )
 
     def locate(self, text: str, point_type: str, command: bool) -> Location:
         return Location(text, {node(text): WHOLE})

@@ -49,3 +49,58 @@ def test_a_bad_key_stops_only_what_connects(tmp_path, key, words):
     assert checked.site and any(words in warning.message for warning in checked.warnings)
     (problem,) = check_site(tmp_path, protocols.device_kinds(), need_secrets=True).problems
     assert problem.place.key == "influxdb.key_file" and words in problem.message
+
+
+FAR, LOGIN = "pcc.example:1", {"user": "u", "password_env": "PATH"}
+
+
+@pytest.mark.parametrize(
+    ("tables", "keys"),
+    [
+        ({"mqtt": {"url": f"mqtt://{FAR}"} | LOGIN}, ["mqtt.url"]),
+        ({"mqtt": {"url": f"mqtts://{FAR}"} | LOGIN}, []),
+        ({"mqtt": {"url": "mqtt://[::1]:1"} | LOGIN, "influxdb": {"url": "http://localhost"} | LOGIN}, []),
+        ({"influxdb": {"url": f"http://{FAR}", "token_env": "PATH"}}, ["influxdb.url"]),
+        ({"console": {"listen": "0.0.0.0:8080"}}, ["console.listen"]),
+        ({"console": {"listen": "0.0.0.0:8080", "cert_file": "ca-me.pem", "key_file": "ca-me.key"}}, []),
+        ({"console": {"origins": [f"http://{FAR}"]}}, ["console.origins"]),
+        ({"broker": {"listen": "[::]:1883"}}, ["broker.listen"]),
+    ],
+)  # fmt: skip
+def test_what_crosses_a_network_in_clear_earns_a_warning(tmp_path, tables, keys):
+    Authority(tmp_path).issue("me")
+    checked = check(example_with(tmp_path, **tables))
+    assert checked.site and [warning.place.key for warning in checked.warnings] == keys
+
+
+def test_certificates_on_a_url_in_clear_are_a_problem(tmp_path):
+    (problem,) = check(
+        example_with(tmp_path, mqtt={"ca_file": Authority(tmp_path).ca_file})
+    ).problems
+    assert problem.place.key == "mqtt.url" and '"mqtts://"' in problem.remedy
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '[metrics]\nlisten = "me:hunter2@host:1"',
+        '[metrics]\nlisten = ["http://me:hunter2@host"]',
+        '[[metrics]]\npassword = "hunter2"',
+        "[metrics]\nlisten = mqtt://me:hunter2@host",
+        '[console_mqtt]\npassword = "hunter2"',
+        '[console_mqtt]\nuser = "u"\npassword_env = "hunter2"',
+        '[console_mqtt]\nuser = "u"\npassword_env = "hunter2!"',
+        '[console_mqtt]\nuser = "u"\npassword_env = ["hunter2"]',
+        '[console_mqtt]\nuser = "u"\npassword_env = "TWO_LINES"',
+        '[console_mqtt]\nca_file = "-----BEGIN PRIVATE KEY-----\\nhunter2"',
+        '[devices.x]\nprotocol = "opcua"\nsecurity = "none"\nurl = "opc.tcp://me:hunter2@host"',
+        '[devices.x]\nprotocol = "opcua"\nsecurity = "none"\nurl = "opc.tcp://host?p=hunter2"',
+        '[devices.x]\nprotocol = "modbus"\nhost = "me:hunter2@host"',
+    ],
+)
+def test_a_secret_in_the_wrong_place_is_refused_and_not_repeated(tmp_path, monkeypatch, text):
+    monkeypatch.setenv("TWO_LINES", "hunter2\n")
+    with (example_with(tmp_path) / "site.toml").open("a") as file:
+        file.write(f"\n{text}\n")
+    problems = check_site(tmp_path, protocols.device_kinds(), need_secrets=True).problems
+    assert problems and "hunter2" not in repr(problems)

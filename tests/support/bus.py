@@ -9,13 +9,15 @@ from tests.support.waiting import wait_for
 
 
 class Bus:
-    def __init__(self, port, site, login=None):
+    def __init__(self, port, site, login=None, tls=None):
         self.site = site
         self.latest, self.history = {}, []
         self.subscribed = threading.Event()
         self.client = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         if login:
             client.username_pw_set(*login)
+        if tls:
+            client.tls_set_context(tls)
         client.on_connect = lambda *_: client.subscribe(f"{site}/#", 1)
         client.on_subscribe = lambda *_: self.subscribed.set()
         client.on_message = self._on_message

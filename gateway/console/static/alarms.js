@@ -25,7 +25,7 @@ function row([id, it], full) {
     h("td.tight", {}, priorityIcon(it)),
     h("td.tight", {}, when(it.since ?? it.ts)),
     h("td.tight", {}, it.first && h("span.first", { title: say("first of") }, say("first"))),
-    h("td.text", {}, link(subjectOf(id), alarmText(it), find(subjectOf(id), id.split(".").at(-1))), full && it.details.causes?.length > 0 && h("small", {}, it.details.causes.join(", "))),
+    h("td.text", {}, link(subjectOf(id), alarmText(it), find(subjectOf(id), id.split(".").at(-1))), full && it.details.causes?.length > 0 && h("small", {}, it.details.causes.join(", ")), full && it.details.reason && h("small", {}, it.details.reason)),
     h("td.guidance", { title: alarmText(it, 1) }, alarmText(it, 1)),
     h("td.tight.quiet", {}, state.filter(Boolean).join(" · ")),
     h("td.tight.number", {},
