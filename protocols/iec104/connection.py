@@ -8,7 +8,7 @@ import struct
 import time
 from collections import deque
 from collections.abc import Callable
-from ssl import SSLContext
+from ssl import SSLCertVerificationError, SSLContext, SSLError
 from typing import cast
 
 from protocols import sockets
@@ -34,7 +34,7 @@ class Connection(asyncio.Protocol):
         self._on_asdus: Callable[[], None] = lambda: None
         self._inbox: deque[bytes] = deque()
         self._buffer = b""
-        self._paused = self._started = False
+        self._made = self._paused = self._started = False
         self._sent = self._received = 0  # the next sequence numbers
         self._unacknowledged: deque[float] = deque()  # when each of our frames was sent
         self._to_acknowledge = 0
@@ -82,18 +82,21 @@ class Connection(asyncio.Protocol):
     def close(self, failure: Exception | None = None) -> None:
         if not self._failure:
             self._failure = failure or ConnectionError()
-            self._transport.abort()
             self._changed.set()
+            if self._made:
+                self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        sockets.write_through(self._transport)
+        self._transport, self._made = cast(asyncio.Transport, transport), True
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self.close()
+        self.close(_tls_failure(exc) if isinstance(exc, SSLError) else None)
 
     def data_received(self, data: bytes) -> None:
         data, at = self._buffer + data, 0
+        if not self._made:  # TLS can pass data on before it hands us its transport
+            self._buffer = data
+            return
         try:
             while len(data) - at >= _HEAD.size:
                 start, length, first, second = _HEAD.unpack_from(data, at)
@@ -183,23 +186,38 @@ class Connection(asyncio.Protocol):
             await self._changed.wait()
 
 
+def _tls_failure(error: SSLError) -> ConnectionError:
+    if isinstance(error, SSLCertVerificationError):
+        return ConnectionError(f"its certificate is not trusted: {error.verify_message}")
+    reason = getattr(error, "reason", None) or str(error)
+    return ConnectionError(f"TLS failed: {reason.lower().replace('_', ' ')}")
+
+
 async def connect(
     host: str,
     port: int,
     lost_after_s: float,
     on_frame: Callable[[], None],
-    ssl: SSLContext | None = None,
+    tls: SSLContext | None = None,
     server_name: str | None = None,  # that its certificate must hold; `host` by default
 ) -> Connection:
-    sock, connection = await sockets.connect(host, port), Connection(lost_after_s, on_frame)
-    name = (server_name or host) if ssl else None
-    async with asyncio.timeout(sockets.CONNECT_S):
-        await asyncio.get_running_loop().create_connection(
-            lambda: connection, sock=sock, ssl=ssl, server_hostname=name
-        )
-        try:
+    loop, connection = asyncio.get_running_loop(), Connection(lost_after_s, on_frame)
+    sock = await sockets.connect(host, port)
+    # A frame that comes in the clear before TLS is up must not pass for the device's.
+    transport, _ = await loop.create_connection(
+        asyncio.Protocol if tls else lambda: connection, sock=sock
+    )
+    sockets.write_through(transport)
+    try:
+        async with asyncio.timeout(sockets.CONNECT_S):
+            if tls:
+                name = server_name or host
+                secure = await loop.start_tls(transport, connection, tls, server_hostname=name)
+                connection.connection_made(cast(asyncio.Transport, secure))
             await connection.start()
-        except BaseException:
-            connection.close()
-            raise
+    except BaseException as error:
+        transport.abort()
+        if isinstance(error, SSLError):
+            raise _tls_failure(error) from None
+        raise
     return connection

@@ -1,6 +1,8 @@
 """An IEC 104 device's settings and addresses."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from pathlib import Path
+from ssl import SSLContext
 from typing import Annotated, ClassVar, Self
 
 import msgspec
@@ -11,8 +13,10 @@ from mappings.devices import WHOLE, Device, Endpoint, Location
 from mappings.fields import Host, Listen, Port, Seconds, Timezone
 from mappings.points import Point
 from mappings.problems import Unusable
+from mappings.tls import Certificate, Tls
 
 MAX_IOA = 2**24 - 1
+_TLS_KEYS = ("ca_file", "cert_file", "key_file", "server_name")
 
 
 class Settings(Device, frozen=True, kw_only=True):
@@ -25,6 +29,11 @@ class Settings(Device, frozen=True, kw_only=True):
     tag_commands: bool = False  # some devices take only commands with a time tag
     interrogation_s: Seconds = 60  # 0: only on connecting, and when there is cause
     clock_sync_s: Seconds = 0  # 0: never
+    tls: bool = False
+    ca_file: Certificate | None = None
+    cert_file: Certificate | None = None
+    key_file: str | None = None
+    server_name: Host | None = None  # that its certificate holds, if not the address that we call
 
     point_options: ClassVar[Mapping[str, tuple[str, str]]] = {
         "select": ("true|false", "true or false"),
@@ -35,6 +44,23 @@ class Settings(Device, frozen=True, kw_only=True):
     def endpoint(self) -> Endpoint:
         return Endpoint(self.host, self.port)
 
+    @property
+    def _files(self) -> Tls:
+        return Tls(ca_file=self.ca_file, cert_file=self.cert_file, key_file=self.key_file)
+
+    def tls_context(self, folder: Path) -> SSLContext | None:
+        return self._files.client_context(folder) if self.tls else None
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        yield from self._files.faults()
+        for key in _TLS_KEYS:
+            if getattr(self, key) and not self.tls:
+                remedy = 'Add "tls = true", or remove this key.'
+                yield key, Unusable("Without TLS it would protect nothing.", remedy)
+
+    def secret_faults(self, folder: Path) -> Iterator[tuple[str, Unusable]]:
+        return self._files.secret_faults(folder)
+
     def selects(self, point: Point) -> bool:
         option = point.options.get("select")
         return self.select_before_operate if option is None else option == "true"
@@ -44,7 +70,8 @@ class Settings(Device, frozen=True, kw_only=True):
         return super().identity, self.common_address
 
     def moved_to(self, port: int) -> Self:
-        return msgspec.structs.replace(self, host="127.0.0.1", port=port, backup=None)
+        unset = dict.fromkeys(("backup", *_TLS_KEYS))
+        return msgspec.structs.replace(self, host="127.0.0.1", port=port, tls=False, **unset)
 
     def locate(self, text: str, point_type: str, command: bool) -> Location:
         ioa = whole_number(text)

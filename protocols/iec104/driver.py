@@ -42,17 +42,19 @@ class Client(Driver):
     def __init__(self, device: Settings, points: Sequence[Point], context: Context) -> None:
         self._device, self._context = device, context
         self._points = {point.address: point for point in points}
+        self._tls = device.tls_context(context.folder)
         self._session: _Session | None = None
         self._addresses = deque([(device.host, device.port)])
         self._addresses += [split_address(device.backup)] if device.backup else []
 
     async def _connect(self, report: Report) -> Connection:
         """Each in turn, and last the one that has just failed us."""
+        lost_after_s, name = self._device.lost_after_ms / 1000, self._device.server_name
         for left in reversed(range(len(self._addresses))):
             host, port = self._addresses[0]
             self._addresses.rotate(-1)
             try:
-                return await connect(host, port, self._device.lost_after_ms / 1000, report.contact)
+                return await connect(host, port, lost_after_s, report.contact, self._tls, name)
             except OSError:
                 if not left:
                     raise

@@ -29,9 +29,6 @@ class Wire(asyncio.Transport):
         self.frames, self.closed, self.reading = [], False, True
         self.write = self.frames.append
 
-    def set_write_buffer_limits(self, high=None, low=None):
-        pass
-
     def is_closing(self):
         return self.closed
 

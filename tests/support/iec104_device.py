@@ -30,19 +30,19 @@ def asdu(kind, cause, ioa, body, address=1):
 
 
 class Iec104Device:
-    def __init__(self, values):
+    def __init__(self, values, tls=None):
         self.values, self.port = values, free_port()  # by IOA: kind, value
         self.commands, self.connections = [], 0
         self.terminates = self.answers = True
         self.before_interrogation, self.after_interrogation = [], []  # ASDUs, sent once
         self.on_command = lambda ioa, body: CONFIRMED
-        self.writer = None
+        self.writer, self._tls = None, tls
 
     def settings(self, **more):
         return {"protocol": "iec104", "host": "127.0.0.1", "port": self.port} | more
 
     async def __aenter__(self):
-        self.server = await asyncio.start_server(self._serve, "127.0.0.1", self.port)
+        self.server = await asyncio.start_server(self._serve, "127.0.0.1", self.port, ssl=self._tls)
         return self
 
     async def __aexit__(self, *_):
