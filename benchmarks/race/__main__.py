@@ -78,12 +78,14 @@ def load_rows(ours: Outcome, node_red: Outcome, floor: Outcome) -> list[Row]:
 
 
 def scale_rows(one: Outcome, ten: Outcome) -> list[Row]:
-    cost, tenfold = (1e6 * it.cpu_s / it.changes for it in (one, ten))
+    """Polls that were left out must not pass for savings, so the CPU is scaled up by them."""
+    cost, tenfold = 1e6 * one.cpu_s / one.changes, 1e6 * ten.cpu_s / ten.changes / ten.polled
     return [
         Row("ten times load B, CPU a change, µs", tenfold, Bound(cost, "load B", 1.3)),
         Row("ten times load B, peak memory, MiB", ten.peak_mib, Bound(one.peak_mib, "load B", 10)),
         Row(f"ten times load B, lost of {ten.changes:,} changes", ten.lost, Bound(0)),
         Row("ten times load B, polls made, % of those due", 100 * ten.polled),
+        Row("ten times load B, change to MQTT, p99, ms", percentile(ten.latencies_ms, 0.99)),
     ]
 
 

@@ -93,7 +93,10 @@ class Seat:
         return {point: (at - began) / 1e6 for point, (at, _) in held.items()}
 
     def _read(self) -> None:
-        data, notes, _, _ = self._socket.recvmsg(65536, 64)
+        try:
+            data, notes, _, _ = self._socket.recvmsg(65536, 64)
+        except ConnectionResetError:
+            data = b""
         if not data:
             asyncio.get_running_loop().remove_reader(self._socket)
         self._buffer += data
