@@ -74,12 +74,11 @@ def _lines(review: Review, every_case: bool) -> Iterator[str]:
         more -= it.verdict == "violated"
         judged = f"{it.budget} {_say(it.verdict)}" if it.budget else "no budget"
         stages = (f"{_say(name)} {words.between(*ms)}" for name, ms in it.stages_ms.items())
-        moments = (f"{_say(name)} {words.number(ms)}" for name, ms in it.reached_ms.items() if ms)
         yield ""
         yield f"{review.shown(it.received)}  {judged}: {it.kind} {it.subject}, {words.duration(it)}"
         yield f"  {words.blame(it, _say)}"
         yield f"  ms in each stage: {', '.join(stages)}"
-        yield f"  {_say('after receipt')}: {', '.join(moments)}"
+        yield f"  {words.moments(it, _say)}"
     if more:
         yield from ("", f"And {more:,} more: see --cases, --csv or --html.")
     yield from ("", *words.about_the_chain(review, _say))

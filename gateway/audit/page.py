@@ -65,7 +65,8 @@ def _table(review: Review, say: Say) -> str:
 
 def _distribution(review: Review, budget: Budget, say: Say) -> str:
     met, violated = (it.counts for it in review.findings.distribution(budget.id))
-    labels = [*(f"≤{ms}" for ms in BUCKETS_MS), f"&gt;{BUCKETS_MS[-1]}"]
+    ends = [str(ms) if ms < 1000 else f"{ms // 1000} s" for ms in BUCKETS_MS]
+    labels = [*(f"≤{end}" for end in ends), f"&gt;{ends[-1]}"]
     step, most = 36, max(map(sum, zip(met, violated, strict=True)))
     parts = [f'<line x2="{step * len(labels)}" y1="90" y2="90"/>']
     for index, (label, *counts) in enumerate(zip(labels, met, violated, strict=True)):
@@ -87,11 +88,10 @@ def _violation(review: Review, it: Finding, say: Say) -> str:
     facts = [review.shown(it.received), f"{say('record')} {it.record}"]
     facts += [f"{say('source')} {it.source}"] * bool(it.source)
     facts += [f"{say('tag')} {review.shown(it.tag)}"] * (it.tag is not None)
-    moments = (f"{say(name)} {words.number(ms)}" for name, ms in it.reached_ms.items() if ms)
     return (
         f"<section><h3>{escape(title)}</h3><p><b>{escape(words.blame(it, say))}</b></p>"
         f'<p class="quiet">{escape(" · ".join(facts))}</p>{_waterfall(it, say)}'
-        f'<p class="quiet">{say("after receipt")}: {" · ".join(moments)}</p></section>'
+        f'<p class="quiet">{words.moments(it, say)}</p></section>'
     )
 
 

@@ -1,6 +1,7 @@
 """Goes through a journal: is it as it was written, and were the budgets met?"""
 
 import contextlib
+import functools
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -22,6 +23,7 @@ from mappings.site import Site
 
 FOLLOWED_MS = 60_000  # past the end of a period, for the last stages of its cases
 _KINDS = "kind IN ('trace', 'stage', 'start', 'stop', 'loss')"
+_as_text = functools.partial(str, encoding="utf-8", errors="replace")  # to locate a spoilt byte
 
 
 class Scope(NamedTuple):
@@ -76,7 +78,8 @@ class Review:
         return ""
 
     def _go_through(self, journal: Reader, saved: Sequence[Mark]) -> None:
-        if journal.site != self.site.id:
+        journal.db.text_factory = _as_text
+        if journal.site != self.site.id and not self._has_started_on(journal):
             raise Unusable(
                 f'{journal.data} is of site "{journal.site}", not of "{self.site.id}".',
                 "Name that site.",
@@ -84,6 +87,7 @@ class Review:
         fault, cases = None, Cases(self._take)
         try:
             with contextlib.closing(Archive(self.site, journal.data)) as archive:
+                archive.db.text_factory = _as_text
                 self._find_period(archive)
                 self._follow(archive, cases)
         except BadPeriod:
@@ -98,6 +102,12 @@ class Review:
         }
         if fault and found.records and not self.breaks:
             self.breaks.append(Break(0, "unreadable", fault))
+
+    def _has_started_on(self, journal: Reader) -> bool:
+        """If so, it is ours, and the name on it has been changed."""
+        with contextlib.suppress(Unusable):
+            return bool(journal.select(0, END, "kind = 'start' AND subject = ?", [self.site.id], 1))
+        return True
 
     def _find_period(self, archive: Archive) -> None:
         (first, last), (start, end) = archive.span, self.scope[:2]

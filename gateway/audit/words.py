@@ -99,6 +99,11 @@ def duration(it: Finding) -> str:
     return f"{between(it.best_ms, it.worst_ms) if known else '≥ ' + number(it.best_ms)} ms"
 
 
+def moments(it: Finding, say: Say) -> str:
+    reached = (f"{say(name)} {number(ms)}" for name, ms in it.reached_ms.items() if ms is not None)
+    return f"{say('after receipt')}: {', '.join(reached)}"
+
+
 def blame(it: Finding, say: Say) -> str:
     notes = [f"{say('slow')}: {say(it.slowest)}"]
     if it.ended and it.points:
