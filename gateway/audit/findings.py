@@ -55,14 +55,11 @@ class Budget(msgspec.Struct, frozen=True):
 
 def finding(case: Case, may_go_on: bool) -> Finding:
     it, trace, verdict = case.subject, case.trace, case.verdict
-    stages = {name: (ms, ms) for name, ms in case.stages.items()}
+    at_most = case.stages
     at_least = {
         "field": max(0, trace.unseen[0] - trace.stalled),
         "loop": min(trace.unseen[0], trace.stalled),
-        "breaker": case.stages.get("breaker", 0) - case.unseen_end_ms,
-    }
-    stages |= {
-        name: (round(ms, 3), stages[name][1]) for name, ms in at_least.items() if name in stages
+        "breaker": at_most.get("breaker", 0) - case.unseen_end_ms,
     }
     return Finding(
         record=case.progress.record,
@@ -82,7 +79,7 @@ def finding(case: Case, may_go_on: bool) -> Finding:
         tag=trace.tag,
         received=trace.received,
         reached_ms={"decided": trace.decided} | {name: case.reached(name) for name in MOMENTS},
-        stages_ms=stages,
+        stages_ms={name: (round(at_least.get(name, ms), 3), ms) for name, ms in at_most.items()},
     )
 
 

@@ -87,7 +87,7 @@ class Reader:
     def readable(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, KeyError) as error:
+        except (sqlite3.Error, KeyError, UnicodeDecodeError) as error:
             message = f"The journal in {self.data} cannot be read: {error}."
             kind = Unreadable if store.is_damage(error) else Unusable
             raise kind(message, "Check its rights, or read a backup.") from None
@@ -97,14 +97,18 @@ class Reader:
         query = "SELECT file, offset, size FROM blocks WHERE last = ?"
         for name, offset, size in self.db.execute(query, (last,)).fetchall():
             try:
-                with (path := self.data / ARCHIVE / Path(name).name).open("rb") as file:
+                with (path := self.data / ARCHIVE / Path(str(name)).name).open("rb") as file:
                     file.seek(offset)
-                    lines = gzip.decompress(file.read(size)).decode().rstrip("\n")
+                    lines = (
+                        gzip.decompress(file.read(min(size, path.stat().st_size)))
+                        .decode()
+                        .rstrip("\n")
+                    )
                 ids = [int(line[1 : line.index(",")]) for line in lines.split("\n")]
                 if stray := [b for a, b in itertools.pairwise(ids) if b <= a]:
                     raise ValueError(f"record {stray[0]} is out of order")
                 db.execute(_LOAD, ("[" + lines.replace("\n", ",") + "]",))
-            except (OSError, EOFError, ValueError, zlib.error, sqlite3.Error) as error:
+            except (OSError, EOFError, TypeError, ValueError, zlib.error, sqlite3.Error) as error:
                 why = getattr(error, "strerror", None) or error
                 raise Unreadable(
                     f"{path} cannot be read, where it holds the records up to {last}: {why}.",

@@ -70,7 +70,9 @@ def is_damage(error: Exception) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     # ERROR is a table or a column that is not there.
     broken = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-    return broken or isinstance(error, msgspec.DecodeError | sqlite3.IntegrityError | KeyError)
+    return broken or isinstance(
+        error, msgspec.DecodeError | sqlite3.IntegrityError | KeyError | UnicodeDecodeError
+    )
 
 
 def lock(data: Path) -> IO[bytes]:
@@ -134,7 +136,7 @@ def open_for_reading(data: Path) -> sqlite3.Connection:
 def _opening(path: Path) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.Error, msgspec.DecodeError, KeyError) as error:
+    except (sqlite3.Error, msgspec.DecodeError, KeyError, UnicodeDecodeError) as error:
         kind = Damaged if is_damage(error) else Unusable
         raise kind(
             f"{path} cannot be opened: {error}.", "Check the disk, and its rights."

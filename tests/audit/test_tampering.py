@@ -98,7 +98,7 @@ def test_an_edited_removed_or_reordered_record_is_located(data, script, what, wh
     assert said.exit_code == 1 and "IS BROKEN" in said.stdout and "\x1b" not in said.stdout
 
 
-@pytest.mark.parametrize("left", [lambda b: None, lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[::-1]])  # fmt: skip
+@pytest.mark.parametrize("left", [lambda b: None, lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[::-1], lambda b: b.replace(b"CREATE TABLE", b"CREATE \xffABLE")])  # fmt: skip
 def test_a_damaged_or_lost_file_is_a_broken_chain(data, left):
     (data / store.LOCK).write_text("as a gateway marks it")
     content = left((file := data / store.FILE).read_bytes())
