@@ -19,6 +19,7 @@ from pasarela_bus.messages import SINGLE, TOPICS
 
 HEADER = '# Written by "pasarela mosquitto", and replaced each time that it runs.\n'
 ROUNDS = 101  # of PBKDF2, as mosquitto_passwd has it: the broker hashes in its only thread
+_GATEWAY = re.compile(r"^# the gateway of (\S+)$", re.MULTILINE)
 
 
 class Accounts:
@@ -134,6 +135,12 @@ def write(
         for path in (out / name for name in files):
             if path.exists() and not path.read_bytes().startswith(HEADER.encode()):
                 raise Unusable(f"{path} is not ours to replace.", "Give a folder of its own.")
+        before = (out / "acl").read_text("utf-8") if (out / "acl").exists() else ""
+        if lost := sorted({*_GATEWAY.findall(before)} - {*_GATEWAY.findall(files["acl"])}):
+            raise Unusable(
+                f"This would shut {', '.join(lost)} out of the broker.",
+                f"Name every site that uses it. If one is gone for good, delete {out / 'acl'}.",
+            )
         for name, text in files.items():
             (draft := out / f"{name}.new").write_text(text, "utf-8")
             draft.replace(out / name)

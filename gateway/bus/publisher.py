@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gateway.bus.accounts import OWN_ACCOUNT, address_of, as_visitor
+from gateway.bus.echo import Echo
 from gateway.bus.lane import Address, Lane
 from mappings.fields import split_address
 from mappings.problems import Unusable
@@ -52,6 +53,7 @@ class Publisher:
         self.telemetry = Lane("telemetry", boot, self.address, prefix=prefix)
         # Apart, so that a flood of commands delays no heartbeat. The embedded broker has no MQTT 5.
         self.commands = Lane("commands", boot, self.address, mqtt5=site.mqtt is not None)
+        self._echo = site.mqtt and Echo(self.safety, self.telemetry, f"{site.id}/status", boot)
         self.safety.will = (f"{site.id}/status", lambda: self._status(online=False))
         self.ready = asyncio.Event()
         self._started = time.monotonic()
@@ -95,7 +97,11 @@ class Publisher:
                     self.telemetry.idle and self.commands.subscribed
                 ) or time.monotonic() > ready_by:
                     self.ready.set()
-            self.publish("status", self._status(online=True))
+            status = self._status(online=True)
+            if self._echo:
+                self._echo.before_beat()
+                status.ready &= not self._echo.stale
+            self.publish("status", status)
             due = max(due + HEARTBEAT_S, time.monotonic())
             await asyncio.sleep(due - time.monotonic())
 

@@ -1,6 +1,5 @@
 """Writes what happened to the journal, and says it on the bus."""
 
-import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -20,8 +19,6 @@ from logic_traccion.plans import Plan
 from mappings.samples import Sample
 from mappings.site import Site
 from pasarela_bus.messages import TOPICS
-
-log = logging.getLogger(__name__)
 
 LOGIC, ALARMS = "logic/", "alarms/"  # prefixes of the keys in the journal's state
 PASSING_MS = 60_000  # for which an alarm stands after the last time that its event happened
@@ -71,7 +68,6 @@ class Outputs:
         self.tracer = Tracer(site, clock, journal, wires.when_acknowledged)
         self.tracer.on_violation = self._violation
         self._raised: list[tuple[str, bus.Alarm]] | None = None  # by the input being told
-        self._logged: dict[str, str] = {}  # why each of our own faults stands
         self._passing: dict[str, Timer] = {}
         self._broken: dict[str, None] = {}  # budgets, while that alarm stands
         self._first_broken: dict[str, object] = {}
@@ -161,10 +157,6 @@ class Outputs:
     def health(self, kind: str, well: bool, reason: str) -> None:
         """A fault of the gateway's own."""
         self.board.set(f"{self._site.id}.{kind}", not well, {"reason": reason})
-        # Logged too, because the alarm of a bus that will not have us cannot be seen on it.
-        if (said := "" if well else reason) != self._logged.get(kind, ""):
-            self._logged[kind] = said
-            log.warning("%s: %s", kind, said or "over")
 
     def happened(self, kind: str, details: Mapping[str, object]) -> None:
         """A fault of the gateway's own that is over at once. It still needs acknowledging."""

@@ -1,5 +1,6 @@
 """The real Mosquitto on the files that are made from sites."""
 
+import asyncio
 import contextlib
 import json
 import signal
@@ -7,15 +8,16 @@ import signal
 import pytest
 from typer.testing import CliRunner
 
+from gateway.bus import publisher
 from gateway.cli import app
 from gateway.commands.users import revoke
-from pasarela_bus import Subscriber
+from pasarela_bus import Device, Subscriber
 from simulator.copies import free_port
 from tests.support.bus import Bus
 from tests.support.certificates import Authority
 from tests.support.secured import GeneratedMosquitto, context, equip, set_password
 from tests.support.sites import example_with, load
-from tests.support.waiting import wait_for
+from tests.support.waiting import until, wait_for
 
 
 def generate(*words):
@@ -131,6 +133,37 @@ def test_sites_that_could_pass_for_each_other_are_refused(tmp_path, second, word
     sites = site(tmp_path, "a"), site(tmp_path, **{"id_": "b"} | second)
     assert words in str(generate(*sites, "--out", tmp_path / "out").exception)
     assert not (tmp_path / "out").exists()
+
+
+async def test_a_gateway_that_the_acl_shuts_out_says_so_and_then_says_all_again(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("GATEWAY", "pássword")
+    monkeypatch.setattr(publisher, "HEARTBEAT_S", 0.02)
+    port, out, changes = free_port(), tmp_path / "broker", []
+    generate(folder := site(tmp_path, "a", port), "--out", out, "--reader", "cbtc")
+    set_password(out, "cbtc", "pássword")
+    acl = (out / "acl").read_text()
+    assert "shut a out" in str(generate(site(tmp_path, "b"), "--out", out).exception)
+    gateway = publisher.Publisher(load(folder), "boot1", lambda: True)
+    gateway.safety.on_change = lambda _, reason: changes.append(reason)
+    with GeneratedMosquitto(out) as broker, Bus(port, "a", ("cbtc", "pássword")) as bus:
+        running = asyncio.create_task(gateway.run())
+        gateway.publish("devices/d", Device(connected=True))
+        await until(lambda: [it["ready"] for it in bus.all("status")].count(True) > 3)
+        (out / "acl").write_text(acl.replace("readwrite a/#", "read a/#"))
+        broker.popen.send_signal(signal.SIGHUP)
+        await until(lambda: "ACL" in changes[-1])
+        gateway.publish("devices/d", Device(connected=False))
+        await until(lambda: gateway.safety.idle)
+        bus.history.clear()
+        (out / "acl").write_text(acl)
+        broker.popen.send_signal(signal.SIGHUP)
+        await until(lambda: any(it["ready"] for it in bus.all("status")))
+        first = next(it for _, it, _ in bus.history if it.get("ready") or "connected" in it)
+        assert first.get("connected") is False and changes[-1] == ""
+        running.cancel()
+        await asyncio.wait([running])
 
 
 def test_a_configuration_that_someone_wrote_is_never_replaced(tmp_path):

@@ -94,7 +94,7 @@ def line(tmp_path):
 
 def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     why = "its certificate is not trusted"
-    assert f"broker_lost: {why}" in line.gateway.output
+    assert f"bus MQTT: {why}" in line.gateway.output
     assert why in line.command("zone.cut", "A", exits=1)
     line.ca.write_text(Path(line.authority.ca_file).read_text())
     assert why in line.bus.wait("alarms/example.broker_lost", active=False)["details"]["reason"]
