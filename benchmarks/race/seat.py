@@ -20,6 +20,7 @@ DEVICE = "seat"
 SO_TIMESTAMPNS = 35
 SCAN_S = 0.01  # telemetry goes out in a burst this often
 OBJECTS = 16  # tagged floats that fit an ASDU
+ORDER_BYTES = 16
 PATIENCE_S = 10
 
 
@@ -79,6 +80,7 @@ class Seat:
         self._held, self._awaited = {}, len(orders or self._commands)
         self._all_came.clear()
         event = self._event(contact, True)
+        self._wake_after(ORDER_BYTES * len(orders) if orders else 1)
         began = time.time_ns()
         self._send(event)
         if orders:
@@ -92,7 +94,12 @@ class Seat:
         self._send(self._event(contact, False))
         return {point: (at - began) / 1e6 for point, (at, _) in held.items()}
 
+    def _wake_after(self, size: int) -> None:
+        """Woken by the first order, we would take the sender's core, which no real device does."""
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, size)
+
     def _read(self) -> None:
+        self._wake_after(1)
         try:
             data, notes, _, _ = self._socket.recvmsg(65536, 64)
         except ConnectionResetError:
