@@ -29,9 +29,10 @@ class Agenda:
         self.wake(set(range(len(self._rules))))
 
     def wake(self, rules: set[int]) -> None:
-        for rule in rules - self._is_due:
-            heapq.heappush(self._due, rule)
-        self._is_due |= rules
+        for rule in rules:
+            if rule not in self._is_due:
+                self._is_due.add(rule)
+                heapq.heappush(self._due, rule)
 
     def settle(self) -> None:
         limit = self.runs + 100 * len(self._rules)

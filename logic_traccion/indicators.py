@@ -39,12 +39,13 @@ def _light(line: Line, owner: str, wanted: dict[str, tuple[bool, str]]) -> None:
     """S10: an indicator whose feedback contradicts its order raises an alarm."""
     failed = []
     for lamp, (lit, rule) in wanted.items():
-        wrong = line.good(lamp) not in (None, lit)
+        wrong = (shown := line.good(lamp)) not in (None, lit)
         overtaken = line.awaited[lamp] not in (None, lit)
         if overtaken:
             line.ordered_for[lamp] = ()  # the other way now, so it is no repeat
         insist(line, Want(lamp, lamp, lit), rule, (owner,) if wrong or overtaken else ())
-        doubtful = (wrong or bool(line.unreadable([lamp]))) and line.site.about.mode == "control"
+        unreadable = shown is None and bool(line.unreadable([lamp]))
+        doubtful = (wrong or unreadable) and line.site.about.mode == "control"
         if line.has_lasted(f"lamp {lamp}", doubtful, line.limits.feedback_ms):
             failed.append(lamp)
     line.alarm(owner, "indicator", bool(failed), tuple(failed))
