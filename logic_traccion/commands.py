@@ -6,6 +6,7 @@ from typing import NamedTuple
 from logic_traccion import (
     closing,
     cuts,
+    doubt,
     fire,
     isolation,
     loop_test,
@@ -22,7 +23,7 @@ from logic_traccion import (
     weather,
     zones,
 )
-from logic_traccion.line import Line
+from logic_traccion.line import ALL, Line
 from logic_traccion.plans import Command, Plan
 from logic_traccion.refusals import Reason, Refusal
 
@@ -78,6 +79,7 @@ ACTIONS = {
     "line.release":     Action(stations.set_dbo, ("site",), TRAFFIC, True),
     "restriction.lift": Action(restrictions.lift_restriction, (), TRAFFIC, True),
     "permit.release":   Action(permits.release, ("sections",), ENERGY, True),
+    "permits.confirm":  Action(doubt.confirm, ("site",), (), True),
     "input.inhibit":    Action(single_points.inhibit, ("inputs",), UPKEEP, True),
     "input.restore":    Action(single_points.restore, ("inputs",), UPKEEP, True),
     "sequence.run":     Action(sequences.run, ("sequences",), ENERGY + TRAFFIC, True, field=True),
@@ -101,6 +103,8 @@ def plan(line: Line, command: Command) -> Plan:
         first.append(Refusal("G4", Reason.ROLE, command.role))
     if action.field and line.site.about.mode == "monitor":
         first.append(Refusal("G6", Reason.MODE, "monitor"))
+    if line.unconfirmed[ALL] and action.field and _permits(line, command):
+        first.append(Refusal("T13", Reason.UNCONFIRMED, line.site.id))
     if action.targets and not any(_names(line, table, command.target) for table in action.targets):
         return Plan([*first, Refusal("G4", Reason.UNKNOWN_TARGET, command.target)])
     made = action.plan(line, command)
@@ -111,6 +115,12 @@ def plan(line: Line, command: Command) -> Plan:
     if command.basis not in (None, made.basis):
         made.refusals.append(Refusal("G4", Reason.OVERTAKEN, command.target))
     return made
+
+
+def _permits(line: Line, command: Command) -> bool:
+    if command.action in ("point.write", "zone.cufs_off"):
+        return command.action == "point.write"
+    return is_high_integrity(line, command)
 
 
 def _names(line: Line, table: str, target: str) -> bool:

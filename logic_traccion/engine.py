@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from logic_traccion import commands
+from logic_traccion import commands, latches
+from logic_traccion.cuts import latch_cut
 from logic_traccion.decisions import Decision, Keep, Result
 from logic_traccion.facts import Agenda
 from logic_traccion.jobs import start_job
@@ -15,6 +16,14 @@ from mappings.samples import BUFFERED, Sample
 from mappings.site import Site
 
 Snapshot: TypeAlias = tuple[list[dict[str, Any]], dict[str, float], float, frozenset[str]]
+
+
+class RuleError(Exception):
+    """A rule has failed, so no state can be trusted. The others' orders and latches are here."""
+
+    def __init__(self, decisions: list[Decision]) -> None:
+        super().__init__("a rule has failed")
+        self.decisions = decisions
 
 
 class Engine:
@@ -53,26 +62,26 @@ class Engine:
             line.readings[point] = Reading(reported=True)
         self.agenda.wake_all()
 
-    def orphans(self) -> list[str]:
-        """The restored latches and permits of things that the site does not have."""
-        line, sections = self.line, self.line.site.sections
-        opened = (
-            switch for switches in line.isolation.values.values() for switch in switches or ()
-        )
-        return [f"an isolation by {id_}" for id_ in opened if id_ not in line.network.feeders] + [
-            f"{what} {id_}"
-            for what, table, known in (
-                ("a cut of zone", line.cut, line.site.zones),
-                ("a DBO at", line.dbo, line.site.stations),
-                ("a permit on", line.permits, sections),
-                ("a short circuit on", line.shorted, sections),
-                ("a broken guide bar on", line.bar_broken, sections),
-                ("a flood in", line.flooded, line.site.sumps),
-                ("a fire at", line.fire, line.site.stations),
-            )
-            for id_ in table.values
-            if id_ not in known
-        ]
+    def kept(self) -> dict[str, Any]:
+        tables = self.line.kept.items()
+        return {f"{name}/{id_}": it for name, table in tables for id_, it in table.values.items()}
+
+    def adopt(self, theirs: Mapping[str, Any], now: float) -> list[Decision]:
+        """G3: take on what another gateway had latched. Nothing is released by it."""
+        line = self.line
+        line.now = now
+        strange = latches.orphans(line.site, theirs)
+        for key, value in latches.additions(self.kept(), theirs).items():
+            table, _, id_ = key.partition("/")
+            if key in strange:
+                line.unconfirmed[ALL] = True
+            elif table == "cut":
+                for cause in value:
+                    latch_cut(line, id_, cause)
+            else:
+                line.kept[table][id_] = value
+                line.restrict(id_)
+        return self._settle()
 
     def snapshot(self) -> Snapshot:
         """All of its state between two events, for trying another event from the same place."""
@@ -193,9 +202,11 @@ class Engine:
         return [doubtful]
 
     def _settle(self) -> list[Decision]:
-        self.agenda.settle()
+        error = self.agenda.settle()
         decisions, self.line.acts = self.line.acts, []
         for name, table in self.line.kept.items():
             if table.changed:
                 decisions += [Keep(f"{name}/{id_}", value) for id_, value in table.take_changes()]
+        if error:
+            raise RuleError(decisions) from error
         return decisions + [state for _, state in self.line.states.take_changes() if state]

@@ -34,16 +34,21 @@ class Agenda:
                 self._is_due.add(rule)
                 heapq.heappush(self._due, rule)
 
-    def settle(self) -> None:
-        limit = self.runs + 100 * len(self._rules)
+    def settle(self) -> Exception | None:
+        """The first error, if any. A rule that fails does not keep the others from running."""
+        limit, failure = self.runs + 100 * len(self._rules), None
         while self._due:
             self.running = heapq.heappop(self._due)
             self._is_due.remove(self.running)
-            self._rules[self.running]()
+            try:
+                self._rules[self.running]()
+            except Exception as error:
+                failure = failure or error
             self.runs += 1
             if self.runs > limit:
                 raise RuntimeError(f"the rules do not settle: {self._rules[self.running]}")
         self.running = None
+        return failure
 
 
 class Facts(Generic[V]):

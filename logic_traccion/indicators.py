@@ -1,7 +1,7 @@
 """The CUFS, DBO and NB indicators, and their feedback: T6, S6 and S10."""
 
 from logic_traccion.decisions import Condition, StationState
-from logic_traccion.line import Line
+from logic_traccion.line import ALL, Line
 from logic_traccion.orders import insist
 from logic_traccion.plans import Want
 from logic_traccion.zones import under_cufs
@@ -39,7 +39,8 @@ def _light(line: Line, owner: str, wanted: dict[str, tuple[bool, str]]) -> None:
     """S10: an indicator whose feedback contradicts its order raises an alarm."""
     failed = []
     for lamp, (lit, rule) in wanted.items():
-        wrong = (shown := line.good(lamp)) not in (None, lit)
+        # The hold that lit it may be among what the record has lost.
+        wrong = (shown := line.good(lamp)) not in (None, lit) and (lit or not line.unconfirmed[ALL])
         overtaken = line.awaited[lamp] not in (None, lit)
         if overtaken:
             line.ordered_for[lamp] = ()  # the other way now, so it is no repeat

@@ -67,6 +67,7 @@ class Line:
         self.flooded: Facts[str | None] = kept("flooded", None)  # by sump: "high" or "overflow"
         self.fire: Facts[Causes] = kept("fire", ())  # by station: its detectors
         self.quake: Facts[Causes] = kept("earthquake", ())  # at ALL
+        self.unconfirmed: Facts[bool] = kept("unconfirmed", False)  # at ALL: the record was lost
         self.beyond: Facts[bool] = kept("beyond", False)  # by limit alarm
         self.seen: Facts[bool] = kept("seen", False)  # by alarm contact: it was last abnormal
         self.passage: Facts[Passage | None] = kept("passage", None)  # by detector: the last

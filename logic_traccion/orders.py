@@ -89,6 +89,8 @@ def insist(line: Line, want: Want, rule: str, causes: Causes, suspect: bool = Fa
 
 def reasons_not_to_order(line: Line, subject: str, point: str) -> Iterator[Refusal]:
     """For an order that goes out once: it needs a link now, and no other order under way."""
+    if line.unconfirmed[ALL]:
+        yield Refusal("T13", Reason.UNCONFIRMED, line.site.id)
     if not line.site.points[point].orderable:
         yield Refusal("G5", Reason.NOT_ORDERABLE, subject)
     elif not line.linked(point):

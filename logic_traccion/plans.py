@@ -38,6 +38,8 @@ class Does(StrEnum):
     RELEASE = auto()
     ISSUE_PERMIT = auto()
     END_PERMIT = auto()
+    KEEP_PERMIT = auto()
+    END_DOUBT = auto()
     RESTRICT = auto()
     LIFT = auto()
     INHIBIT = auto()

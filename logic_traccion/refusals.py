@@ -45,6 +45,8 @@ class Reason(StrEnum):
     NOT_HOLDER = auto()
     NEEDS_REASON = auto()
     VOLTAGE = auto()
+    UNCONFIRMED = auto()
+    NOT_IN_DOUBT = auto()
     # Sequences.
     RUNNING = auto()
     NOT_RUNNING = auto()

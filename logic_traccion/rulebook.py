@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from logic_traccion import (
     cuts,
+    doubt,
     fire,
     indicators,
     isolation,
@@ -102,6 +103,7 @@ def rules(line: Line) -> Iterator[Callable[[], None]]:
         (plant_faults.watch_position, positions),
         (plant_faults.watch_alarm_contacts, watched),
         (single_points.watch_input, sorted(site.used_points)),
+        (doubt.warn_of_doubt, [()]),
         (proposals.propose, [()]),
     ]
     for rule, subjects in book:

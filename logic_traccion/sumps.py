@@ -79,6 +79,8 @@ def _contradictions(line: Line, id_: str) -> Causes:
 def _broken_sensors(line: Line, id_: str) -> Causes:
     sump = line.site.sumps[id_]
     unreadable = line.unreadable((sump.empty, sump.high, sump.overflow, sump.level))
+    # Not at once: a link comes back a moment before its first readings.
+    unreadable *= line.has_lasted(f"unreadable {id_}", bool(unreadable), line.limits.discrepancy_ms)
     level, span = line.good(sump.level), sump.believable
     wild = isinstance(level, int | float) and not span[0] <= level <= span[1]
     return (*unreadable, str(sump.level)) if wild else unreadable

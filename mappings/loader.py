@@ -34,6 +34,7 @@ SETTINGS: dict[str, type[Table]] = {
     "influxdb": tables.Influx,
     "console": tables.Console,
     "metrics": tables.Metrics,
+    "standby": tables.Standby,
     "retention": tables.Retention,
     "rules": tables.Rules,
     "line": layout.Line,

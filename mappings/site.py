@@ -87,6 +87,17 @@ class Influx(Login, frozen=True, kw_only=True):
             yield "url", Unusable("Its credentials cross the network in clear.", 'Use "https://".')
 
 
+class Standby(Login, frozen=True, kw_only=True):
+    """A9."""
+
+    etcd: tuple[Annotated[str, url("http", "https")], ...]
+
+    def faults(self) -> Iterator[tuple[str, Unusable]]:
+        yield from super().faults()
+        if not self.etcd:
+            yield "etcd", Unusable("This names no server.", "List the URL of each etcd member.")
+
+
 class Broker(Table, frozen=True, kw_only=True):
     """The embedded broker, which serves when there is no [mqtt]."""
 
@@ -192,6 +203,7 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
     influxdb: Influx | None = None
     console: Console | None = None
     metrics: Metrics | None = None
+    standby: Standby | None = None
     retention: Retention = Retention()
     broker: Broker = Broker()
     rules: Rules = Rules()

@@ -18,6 +18,9 @@ _OUR_KINDS = ("out_of_service", "write_failed")  # that a point can have already
 
 def check_references(site: Site, scope: Scope, file: Place) -> None:
     found = scope.findings
+    if site.standby and not site.mqtt:
+        message = "The embedded broker would end with the active gateway."
+        found.problem(file.under("standby"), message, "Name a broker of its own in [mqtt].")
     for id_ in site.votes.keys() & scope.points.keys():
         found.problem(file.under(f"votes.{id_}"), "A point has this id too.", "Rename the vote.")
     if not scope.points_complete or None in scope.points.values():

@@ -25,15 +25,16 @@ class Refused(OrderError):
     """The device answered, and said no."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Context:
     """What a driver may need of its site."""
 
     folder: Path
     timezone: str
-    may_write: bool  # G6. It covers what a driver sends unasked, such as the time.
+    may_write: bool  # G6. It covers what a driver sends unasked, such as the time. It may change.
     wholes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by counter: its fields
-    shared: dict[Hashable, Any] = field(default_factory=dict)  # between a site's drivers
+    # Between a site's drivers. What belongs to one endpoint is under (its kind, the endpoint).
+    shared: dict[Hashable, Any] = field(default_factory=dict)
 
 
 class Found(msgspec.Struct, frozen=True):

@@ -27,6 +27,14 @@ class Listener(Protocol):
     def on_link(self, device: str, connected: bool, reason: str) -> None: ...
 
 
+class _Nobody:
+    def on_samples(self, batch: Sequence[Sample]) -> None:
+        pass
+
+    def on_link(self, device: str, connected: bool, reason: str) -> None:
+        pass
+
+
 class Link:
     def __init__(
         self,
@@ -56,6 +64,16 @@ class Link:
     @property
     def connected(self) -> bool:
         return bool(self._connected)
+
+    def follow(self, earlier: "Link", same: Sequence[Point]) -> None:
+        """Take another's place. What it read of the `same` points holds while it is recent."""
+        self._carried = {point.id: point for point in same}
+        self._carried_until = time.monotonic() + self._lost_after_s
+        self._unread |= {it.id: earlier._unread.get(it.id, earlier._heard_at) for it in same}
+
+    def retire(self) -> None:
+        """From now on it reports nothing, though its session may take a while to end."""
+        self._listener = _Nobody()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:

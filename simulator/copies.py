@@ -46,7 +46,7 @@ def write_copy(site: Site, folder: Path, /, **tables: dict[str, Any] | None) -> 
     if target.exists() and not target.read_bytes().startswith(_MARK.encode()):
         raise Unusable(f"{folder} holds a site already.", "Give an empty or a new folder.")
     document = read_toml(site.folder / SITE_FILE)
-    for table in ("mqtt", "console_mqtt", "influxdb"):
+    for table in ("mqtt", "console_mqtt", "influxdb", "standby", "metrics"):
         document.pop(table, None)
     if site.console:
         document["console"] = {"listen": f"127.0.0.1:{free_port()}", "training": True}

@@ -5,7 +5,7 @@ import functools
 import logging
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import Any
 
 import msgspec
@@ -64,9 +64,35 @@ class Board:
         for id_, it in self._all.items():
             if it.state == "shelved":
                 self._shelve_for(id_, (it.shelved_until or 0) - self._clock.wall())
-            if it.state in SILENCED and self.is_safety(id_):  # it has become one since
-                it.state, it.shelved_until = "unacknowledged" if it.active else "normal", None
-            self._tell(id_, "restore")
+            self._restate(id_)
+
+    def describe(self, site: Site, retired: Set[str]) -> list[str]:
+        """Go on with a changed site. Returns the alarms that it has no more."""
+        old, new = self._wording, Wording(site)
+        gone = [id_ for id_ in self._all if id_ in retired or not new.knows(id_)]
+        for id_ in gone:
+            if (it := self._all[id_]).state != "normal":
+                it.active, it.state = False, "normal"
+                self._tell(id_, "clear")
+            for timer in filter(
+                None, (self._timers.pop((id_, n), None) for n in ("quiet", "shelf"))
+            ):
+                timer.cancel()
+            del self._all[id_]
+        self._unconfirmed.difference_update(gone)
+        self._chattering.difference_update(gone)
+        was, now = self._site.about.language, site.about.language
+        self._site, self._wording = site, new
+        for id_, it in self._all.items():
+            if old.describe(id_, it.details, was) != new.describe(id_, it.details, now):
+                self._restate(id_)
+        return gone
+
+    def _restate(self, id_: str) -> None:
+        it = self._all[id_]
+        if it.state in SILENCED and self.is_safety(id_):  # it has become one since
+            it.state, it.shelved_until = "unacknowledged" if it.active else "normal", None
+        self._tell(id_, "restore")
 
     def all_is_read(self) -> None:
         """An earlier run's alarm that has not come back by now, or after its delay, is over."""

@@ -21,14 +21,18 @@ class _Late(NamedTuple):
 
 class Clocks:
     def __init__(self, site: Site, board: Board) -> None:
-        self._site, self._board = site, board
+        self._board = board
+        self._late: dict[str, _Late] = {}
+        self._wrong: set[str] = set()
+        self.describe(site)
+
+    def describe(self, site: Site) -> None:
+        self._site, self._wrong = site, self._wrong & site.devices.keys()
         safety = {point.device for point in site.points.values() if point.class_ == "safety"}
         rules = site.rules
         self._limits = {
             id_: rules.safety_clock_ms if id_ in safety else rules.clock_ms for id_ in site.devices
         }
-        self._late: dict[str, _Late] = {}
-        self._wrong: set[str] = set()
 
     def note(self, sample: Sample, now: float) -> None:
         """One with a time tag, that follows a good one: a first value may be of any age."""

@@ -48,6 +48,7 @@ class Publisher:
     def __init__(self, site: Site, boot: str, is_ready: Callable[[], bool]) -> None:
         self._is_ready, prefix = is_ready, f"{site.id}/"
         self.mode = site.about.mode
+        self.vouches: Callable[[], bool] = lambda: True  # for its state, as the latest
         self.address = broker_address(site)
         self.safety = Lane("safety", boot, self.address, prefix=prefix)
         self.telemetry = Lane("telemetry", boot, self.address, prefix=prefix)
@@ -73,6 +74,20 @@ class Publisher:
     def remove(self, topic: str) -> None:
         self.safety.remove(topic)
         self.telemetry.remove(topic)
+
+    def forget(self, topic: str) -> None:
+        """Before a topic changes its connection."""
+        self.safety.forget(topic)
+        self.telemetry.forget(topic)
+
+    def say_again(self) -> None:
+        self.safety.say_again()
+        self.telemetry.say_again()
+
+    def withdraw(self) -> None:
+        """Leave the bus to another gateway, with no last word and no will."""
+        for lane in self.lanes.values():
+            lane.withdraw()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -109,7 +124,7 @@ class Publisher:
         return Status(
             ts=now_ms(),
             online=online,
-            ready=online and self.ready.is_set(),
+            ready=online and self.ready.is_set() and self.vouches(),
             mode=self.mode,
             uptime_ms=round(1000 * (time.monotonic() - self._started)),
         )

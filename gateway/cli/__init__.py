@@ -8,6 +8,7 @@ import typer
 
 from gateway.cli import (
     audit,
+    backup,
     check,
     command,
     commission,
@@ -17,6 +18,7 @@ from gateway.cli import (
     journal,
     mosquitto,
     probe,
+    reload,
     replay,
     report,
     run,
@@ -46,6 +48,7 @@ app.command()(sites.diff)
 app.command()(commission.commission)
 app.command()(verify.verify)
 app.command()(run.run)
+app.command()(reload.reload)
 app.command()(watch.watch)
 app.command(epilog=command.ACTIONS_HELP)(command.command)
 app.add_typer(user.app, name="user")
@@ -53,6 +56,8 @@ app.command()(journal.journal)
 app.command()(replay.replay)
 app.command()(report.report)
 app.command()(audit.audit)
+app.command()(backup.backup)
+app.command()(backup.restore)
 app.command()(dashboards.dashboards)
 app.command()(mosquitto.mosquitto)
 app.command()(scenario.scenario)

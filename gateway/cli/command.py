@@ -37,7 +37,7 @@ _WORDS = {
 def command(
     name: SiteName,
     action: str,
-    target: Annotated[str | None, typer.Argument(help="An id; none for line.* actions.")] = None,
+    target: Annotated[str | None, typer.Argument(help="An id; none for the whole line.")] = None,
     user: Annotated[str | None, typer.Option(help="Needed if the site has several.")] = None,
     key: KeyFile = None,
     arg: Annotated[
@@ -55,7 +55,7 @@ def command(
     site = load(name)
     if action not in NAMES:
         raise typer.BadParameter(ACTIONS_HELP, param_hint="ACTION")
-    if not (target := target or (site.id if action.startswith("line.") else None)):
+    if not (target := target or (site.id if action.startswith(("line.", "permits.")) else None)):
         raise typer.BadParameter(f"{action} needs one.", param_hint="TARGET")
     user = user or (next(iter(site.users)) if len(site.users) == 1 else None)
     if not user or user not in site.users:

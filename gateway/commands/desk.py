@@ -9,12 +9,14 @@ from gateway.audit.tracer import Input
 from gateway.commands import words
 from gateway.commands.confirmations import Confirmations
 from gateway.commands.gate import Allowance, Gate
+from gateway.commands.tokens import Verifier
 from gateway.commands.words import Fault
 from gateway.journal.chain import is_position
 from gateway.journal.entries import reply_body
 from gateway.journal.writer import Journal
 from gateway.service.clock import Clock
 from gateway.service.core import Core
+from gateway.standby.seat import Seat
 from logic_traccion.decisions import Result
 from logic_traccion.plans import Command, Effect, Plan
 from logic_traccion.refusals import Reason, Refusal
@@ -35,19 +37,24 @@ class Desk:
         core: Core,
         clock: Clock,
         journal: Journal,
+        seat: Seat,
         send: Callable[[str, Reply], None],
         tasks: asyncio.TaskGroup,
     ) -> None:
-        self._site, self._core, self._clock = site, core, clock
+        self._core, self._clock, self._seat = core, clock, seat
         self._journal, self._send, self._tasks = journal, send, tasks
         self._gate = Gate(site, journal, self._turn_away)
+        self.describe(site, self._gate.verifier)
+        self._running: dict[str, asyncio.Future[Result]] = {}
+        self._unanswered: dict[str, Input] = {}  # how each came
+
+    def describe(self, site: Site, verifier: Verifier) -> None:
+        """A first step that was shown for another site can no longer be confirmed."""
+        self._site, self._gate.verifier, self._confirmations = site, verifier, Confirmations()
         self._allowances = {
             id_: Allowance(300, 100 if user.role == "cbtc" else 10)  # it speaks for every train
             for id_, user in site.users.items()
         }
-        self._confirmations = Confirmations()
-        self._running: dict[str, asyncio.Future[Result]] = {}
-        self._unanswered: dict[str, Input] = {}  # how each came
 
     def on_message(self, payload: bytes, retained: bool) -> None:
         received, stalled = self._clock.now(), self._clock.stalled()
@@ -76,10 +83,11 @@ class Desk:
             self._reply(command, "refused", [Refusal("G4", Reason.MALFORMED, '{"preview": true}')])
         elif preview or (high_integrity and claims.confirm is None):
             plan = self._core.plan(command)
-            status: ReplyStatus = "refused" if plan.refusals else "done" if preview else "confirm"
+            refusals = plan.refusals + self._doubts() * high_integrity
+            status: ReplyStatus = "refused" if refusals else "done" if preview else "confirm"
             shown = command._replace(basis=plan.basis)
             token = self._confirmations.offer(shown) if status == "confirm" else None
-            self._reply(command, status, plan.refusals, plan.effects, token, preview)
+            self._reply(command, status, refusals, plan.effects, token, preview)
         elif not high_integrity:
             self._start(command, durable_first=command.action in ("permit.issue", "point.write"))
         elif confirmed := self._confirmations.redeem(command, str(claims.confirm)):
@@ -104,20 +112,29 @@ class Desk:
         """A restrictive act is done first and recorded after; a permissive one the other way."""
         if not durable_first:
             self._run(command, COURTESY_S)
-        elif (plan := self._core.plan(command)).refusals:
-            self._reply(command, "refused", plan.refusals)
+        elif refusals := self._core.plan(command).refusals + self._doubts():
+            self._reply(command, "refused", refusals)
         else:
             self._tasks.create_task(self._run_when_durable(command))
 
     async def _run_when_durable(self, command: Command) -> None:
-        if await self._flush(command, DURABLE_S):
-            self._run(command, DURABLE_S)
+        site = self._site
+        if not await self._flush(command, DURABLE_S, permissive=True):
+            self._reply(command, "refused", self._doubts() or [words.refusal(Fault.NOT_DURABLE)])
+        elif self._site is not site:
+            self._reply(command, "refused", [Refusal("G4", Reason.OVERTAKEN, command.target)])
         else:
-            self._reply(command, "refused", [words.refusal(Fault.NOT_DURABLE)])
+            self._run(command, DURABLE_S)
 
-    async def _flush(self, command: Command, timeout_s: float) -> bool:
+    def _doubts(self) -> list[Refusal]:
+        return [] if self._seat.sure else [words.refusal(Fault.NOT_ELECTED)]
+
+    async def _flush(self, command: Command, timeout_s: float, permissive: bool = False) -> bool:
+        """To the disk, and then to etcd. A train's position may wait for the next beat."""
         began = self._clock.now()
         durable = await self._journal.flush(timeout_s)
+        if (durable or not permissive) and not is_position(command.action, command.args):
+            durable &= await self._seat.share(timeout_s, permissive)
         if came := self._unanswered.get(command.id):
             waited = round(came.disk + self._clock.now() - began, 3)
             self._unanswered[command.id] = came._replace(disk=waited)

@@ -37,7 +37,7 @@ class Gate:
         refuse: Callable[[str, str, Fault, str], None],  # user, id, fault, subject
     ) -> None:
         self._site, self._journal, self._refuse = site, journal, refuse
-        self._verifier = Verifier(site)
+        self.verifier = Verifier(site)
         self._used = dict.fromkeys(map(_digest, journal.used))
         # Anyone can send junk, or repeat what they overheard: neither may spend a user's allowance.
         self._records, self._replies = Allowance(100, 0.2), Allowance(100, 10)
@@ -47,12 +47,12 @@ class Gate:
         if not payload:  # someone is clearing a retained command
             return None
         try:
-            user, id_, claims = self._verifier.open(payload)
+            user, id_, claims = self.verifier.open(payload)
         except NotSigned as error:
             self.record("", str(error), len(payload))
             return None
         subject = ""
-        if user in self._verifier.revoked:
+        if user in self.verifier.revoked:
             fault = Fault.REVOKED
         elif isinstance(claims, str):
             fault, subject = Fault.BAD_CLAIMS, claims

@@ -22,9 +22,15 @@ class Fault(StrEnum):
     BAD_TOKEN = auto()
     NOT_DURABLE = auto()
     PERMIT_NOT_DURABLE = auto()
+    NOT_ELECTED = auto()
 
 
-_RULES = {Fault.BAD_TOKEN: "G4", Fault.NOT_DURABLE: "G3", Fault.PERMIT_NOT_DURABLE: "T13"}
+_RULES = {
+    Fault.BAD_TOKEN: "G4",
+    Fault.NOT_DURABLE: "G3",
+    Fault.PERMIT_NOT_DURABLE: "T13",
+    Fault.NOT_ELECTED: "A9",
+}
 
 # fmt: off
 REASONS: dict[str, tuple[str, str]] = {
@@ -48,6 +54,14 @@ REASONS: dict[str, tuple[str, str]] = {
     Fault.PERMIT_NOT_DURABLE: (
         "El permiso en {} no se pudo registrar y NO se concede. Devuélvalo antes de energizar.",
         "The permit on {} could not be recorded and is NOT granted. Release it before energising."),
+    Fault.NOT_ELECTED: (
+        "La pasarela no está segura de ser la activa, y solo acepta mandos restrictivos.",
+        "The gateway is not sure that it is the active one, and takes only restrictive commands."),
+    Reason.UNCONFIRMED: (
+        "Un supervisor debe confirmar antes qué permisos siguen vigentes en {}.",
+        "A supervisor must first confirm which permits stand on {}."),
+    Reason.NOT_IN_DOUBT: (
+        "Los permisos de {} no están en duda.", "The permits of {} are not in doubt."),
     Reason.UNKNOWN_ACTION: ("No existe la acción {}.", "There is no action {}."),
     Reason.UNKNOWN_TARGET: ("Esta acción no se aplica a {}.", "This action does not apply to {}."),
     Reason.MALFORMED: ("Argumentos mal formados. Use {}.", "Malformed arguments. Use {}."),
@@ -138,6 +152,10 @@ EFFECTS: dict[str, tuple[str, str]] = {
     Does.RELEASE: ("Retira el DBO de {}.", "Releases the DBO of {}."),
     Does.ISSUE_PERMIT: ("Concede un permiso en {}.", "Grants a permit on {}."),
     Does.END_PERMIT: ("Cancela el permiso de {}.", "Ends the permit of {}."),
+    Does.KEEP_PERMIT: ("Sigue vigente el permiso de {}.", "The permit of {} stands."),
+    Does.END_DOUBT: (
+        "Declara que no hay OTROS permisos en {}: se podrá volver a energizar.",
+        "Declares that there is NO OTHER permit on {}: it can be energised again."),
     Does.RESTRICT: ("Pone la restricción {}.", "Sets restriction {}."),
     Does.LIFT: ("Retira la restricción {}.", "Lifts restriction {}."),
     Does.INHIBIT: (

@@ -6,9 +6,8 @@ from pathlib import Path
 import msgspec
 
 from gateway.journal.reader import Reader
+from gateway.journal.store import CURSOR
 from mappings.problems import Unusable
-
-CURSOR = "influxdb-cursor.json"
 
 
 class Cursor(msgspec.Struct):

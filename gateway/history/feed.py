@@ -10,12 +10,13 @@ from pathlib import Path
 import msgspec
 
 from gateway.helpers import tell
-from gateway.history.cursor import CURSOR, Cursor
+from gateway.history.cursor import Cursor
 from gateway.history.derived import History
 from gateway.history.influx import Database, Unavailable
 from gateway.history.lines import Row
 from gateway.journal import store
 from gateway.journal.reader import Reader
+from gateway.journal.store import CURSOR
 from mappings.samples import now_ms
 from mappings.site import Influx
 

@@ -30,9 +30,15 @@ class States:
 
     def follow(self, record: Record, body: Mapping[str, Any]) -> Iterator[Row]:
         ns = stamp(record.at, record)
+        if record.kind == "checkpoint" and body.get("afresh"):  # some things may be no more
+            yield from (
+                _state(key, NO_DATA, ns) for key in self._values if key[0] not in ("mode", "count")
+            )
+            self._values, self._alarms, self._whole = {}, {}, False
         if record.kind in ("start", "stop", "loss"):
             # What an earlier run knew, or what a lost record may have changed, is not known.
-            yield from (_state(key, NO_DATA, ns) for key in self._values)
+            if not body.get("replaced"):  # by another gateway, which has been writing since
+                yield from (_state(key, NO_DATA, ns) for key in self._values)
             yield from self._minutes.end(record)
             self._values, self._alarms, self._period = {}, {}, None
             self._whole = record.kind == "start"

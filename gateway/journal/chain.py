@@ -41,7 +41,7 @@ def stream_of(kind: str, body: Any) -> int:
     if kind in ("alarm", "condition"):
         return ALARMS
     routine = (
-        kind == "tick"
+        kind in ("tick", "used")
         or (kind == "train" and not body["causes"])
         or (kind == "judged" and is_position(body["command"][3], body["command"][5]))
         or (kind == "command" and is_position(body.get("action"), body.get("args")))

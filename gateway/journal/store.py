@@ -16,9 +16,12 @@ from gateway.journal.chain import EVENTS, Ends, Mark, link, stream_of
 from mappings.problems import Unusable
 
 FILE, LOCK = "journal.sqlite", "lock"
+PARTS = ("archive", f"{FILE}-wal", f"{FILE}-shm", FILE)
+CURSOR = "influxdb-cursor.json"
 FORMAT = 2
 APPLICATION_ID = 0x50415341  # "PASA"
 REMEMBERED = 100_000  # ids of commands; far more than users can send while one is fresh
+CHECKED_BYTES = 64 * 2**20  # a larger file would take too long to check whole at a start
 OVERHEAD = 70  # bytes that a record takes beside its subject and body
 CHUNK = 128  # records a statement: row by row, the thread would queue for the GIL after each
 
@@ -66,6 +69,10 @@ class Damaged(Unusable):
     """What the file holds cannot be trusted. A full disk, or a lack of rights, is no damage."""
 
 
+class NoRoom(Unusable):
+    """It could not be written."""
+
+
 def is_damage(error: Exception) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     # ERROR is a table or a column that is not there.
@@ -96,15 +103,17 @@ def lock(data: Path) -> IO[bytes]:
 
 
 def open_for_writing(
-    data: Path, site: str, kept: Mapping[str, object] | None = None
+    data: Path, site: str, kept: Mapping[str, object] | None = None, alone: bool = False
 ) -> sqlite3.Connection:
-    """A new journal begins with `kept` as its state."""
+    """A new journal begins with `kept` as its state. `alone`, it needs no room to be opened."""
     path = data / FILE
     with _opening(path), contextlib.ExitStack() as on_failure:
         db = sqlite3.connect(
             path, isolation_level=None, check_same_thread=False, cached_statements=2 * CHUNK
         )
         on_failure.callback(db.close)
+        if alone:
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
         if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
             _create(db, site, kept or {})
         if _format(db, path) == 1:
@@ -119,9 +128,15 @@ def open_for_writing(
         db.execute(f"PRAGMA journal_size_limit = {2**24}")
         # All that a start reads, and the pages that it will write to.
         state(db), used_ids(db), tally(db)
+        if path.stat().st_size < CHECKED_BYTES and (found := _first_fault(db)):
+            raise Damaged(f"{path} is damaged: {found}.", "")
         db.execute("SELECT * FROM records ORDER BY id DESC LIMIT 1000").fetchall()
         on_failure.pop_all()
     return db
+
+
+def _first_fault(db: sqlite3.Connection) -> str:
+    return str(db.execute("PRAGMA quick_check(1)").fetchone()[0]).removeprefix("ok")
 
 
 def open_for_reading(data: Path) -> sqlite3.Connection:
@@ -137,7 +152,12 @@ def _opening(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, msgspec.DecodeError, KeyError, UnicodeDecodeError) as error:
-        kind = Damaged if is_damage(error) else Unusable
+        full = getattr(error, "sqlite_errorcode", 0) & 0xFF in (
+            sqlite3.SQLITE_FULL,
+            sqlite3.SQLITE_IOERR,
+            sqlite3.SQLITE_CANTOPEN,
+        )
+        kind = Damaged if is_damage(error) else NoRoom if full else Unusable
         raise kind(
             f"{path} cannot be opened: {error}.", "Check the disk, and its rights."
         ) from None
@@ -244,7 +264,7 @@ def set_aside(data: Path) -> Path:
     """Move the journal and its archives, untouched, to a new folder, and return that."""
     folder = data / f"set-aside-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}"
     folder.mkdir()
-    for name in ("archive", f"{FILE}-wal", f"{FILE}-shm", FILE):
+    for name in PARTS:
         with contextlib.suppress(FileNotFoundError):
             (data / name).rename(folder / name)
     return folder

@@ -43,17 +43,20 @@ class Journal:
         self.set_aside: Path | None = None  # a damaged journal, whose place this one takes
         self._lock = store.lock(data)
         try:
-            self._db = self._open()
+            db, writable = self._open()
         except BaseException:
             self._lock.close()
             raise
-        self.kept = store.state(self._db)
-        self.used = store.used_ids(self._db)  # as they were at the start
-        self.on_change: Callable[[bool, str], None] = lambda well, reason: None
-        self.on_seal: Callable[[Mark], None] = lambda head: None
-        self.on_removal: Callable[[Removal], None] = lambda removal: None
-        self.on_replaced: Callable[[Path], None] = lambda set_aside: None
+        self.kept = store.state(db)
+        self.used = dict.fromkeys(store.used_ids(db))  # of the latest commands
+        last = db.execute("SELECT at FROM records ORDER BY id DESC LIMIT 1").fetchone()
+        self._db = db if writable else None
+        if not writable:
+            db.close()
+        self.forget_listeners()
         self.on_keep: Callable[[str, object], None] = lambda key, value: None
+        self.on_used: Callable[[str], None] = lambda id_: None
+        self.trouble = ""
         self.dropped = 0  # since the start
         self._waiters: deque[Callable[[bool], None]] = deque(maxlen=MAX_WAITERS)
         self._rows: list[store.Row] = []
@@ -61,25 +64,33 @@ class Journal:
         self._dropped = 0  # since the last `loss` record
         self._started = time.monotonic_ns()
         self._sealed_at = self._kept_at = self._doubt_until = -math.inf
-        last = self._db.execute("SELECT at FROM records ORDER BY id DESC LIMIT 1").fetchone()
         if last and now_ms() - last[0] > 7 * DAY_MS:
             self.doubt_the_clock()
         self._waiting, self._urgent = asyncio.Event(), asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "journal")
         self._closing = False
 
-    def _open(self) -> sqlite3.Connection:
+    def forget_listeners(self) -> None:
+        self.on_change: Callable[[bool, str], None] = lambda well, reason: None
+        self.on_seal: Callable[[Mark], None] = lambda head: None
+        self.on_removal: Callable[[Removal], None] = lambda removal: None
+        self.on_replaced: Callable[[Path], None] = lambda set_aside: None
+
+    def _open(self) -> tuple[sqlite3.Connection, bool]:
         """The lock file is marked once there is a journal, so that its loss is noticed."""
         path, had_one = self._data / store.FILE, self._lock.tell()
         try:
             if had_one and not (path.exists() and path.stat().st_size):
                 raise store.Damaged(f"{path} is gone.", "")
-            db = store.open_for_writing(self._data, self._site)
+            try:
+                db = store.open_for_writing(self._data, self._site)
+            except store.NoRoom:  # cuts must not wait for somebody to free the disk
+                return store.open_for_writing(self._data, self._site, alone=True), False
         except store.Damaged:
-            return self._replace(UNCONFIRMED, marked=bool(had_one))
+            return self._replace(UNCONFIRMED, marked=bool(had_one)), True
         if not had_one:
             self._mark()
-        return db
+        return db, True
 
     def _mark(self) -> None:
         with contextlib.suppress(OSError):
@@ -100,6 +111,11 @@ class Journal:
     def record(self, kind: str, subject: str, body: object) -> None:
         """`body` is encoded later, so it must not change."""
         self.record_all(kind, ((subject, body),))
+        if kind in ("command", "used"):
+            self.used[subject] = None
+            if len(self.used) > store.REMEMBERED:
+                del self.used[next(iter(self.used))]
+            self.on_used(subject)
 
     def record_all(self, kind: str, entries: Iterable[tuple[str, object]]) -> None:
         at, uptime_us, rows = now_ms(), self._uptime_us(), self._rows
@@ -110,9 +126,7 @@ class Journal:
                 rows.append((at, uptime_us, kind, subject, body))
                 continue
             if not self._dropped:
-                asyncio.get_running_loop().call_soon(
-                    self.on_change, False, "records are being dropped"
-                )
+                asyncio.get_running_loop().call_soon(self._tell, "records are being dropped")
             self._dropped += 1
             self.dropped += 1
         self._waiting.set()
@@ -177,13 +191,18 @@ class Journal:
                         return
                     await asyncio.sleep(RETRY_S)
         finally:
-            self._thread.submit(self._db.close)
+            if self._db:
+                self._thread.submit(self._db.close)
             self._thread.shutdown()
             self._lock.close()
 
     def close(self) -> None:
         self._closing = True
         self._wake()
+
+    def _tell(self, trouble: str) -> None:
+        self.trouble = trouble
+        self.on_change(not trouble, trouble)
 
     def _wake(self) -> None:
         self._waiting.set()
@@ -194,9 +213,7 @@ class Journal:
 
     async def _on_disk(self, work: Callable[..., T], *arguments: object) -> T:
         loop = asyncio.get_running_loop()
-        alarm = loop.call_later(
-            STALLED_S, lambda: self.on_change(False, "the disk does not answer")
-        )
+        alarm = loop.call_later(STALLED_S, lambda: self._tell("the disk does not answer"))
         try:
             return await loop.run_in_executor(self._thread, work, *arguments)
         finally:
@@ -211,14 +228,17 @@ class Journal:
             self._urgent.clear()
         sealed = self._closing or time.monotonic() >= self._sealed_at + SEAL_S
         try:
+            self._db = self._db or await self._on_disk(
+                store.open_for_writing, self._data, self._site
+            )
             head = await self._on_disk(store.append, self._db, rows, state, sealed)
-        except (sqlite3.Error, msgspec.DecodeError, KeyError) as error:
+        except (sqlite3.Error, msgspec.DecodeError, KeyError, UnicodeError, Unusable) as error:
             self._state = state | self._state
             self._waiting.set()
-            self.on_change(False, str(error))
+            self._tell(str(error))
             for waiter in waiters:
                 waiter(False)
-            if store.is_damage(error):
+            if store.is_damage(error) or isinstance(error, store.Damaged):
                 await self._begin_afresh()
             return False
         del self._rows[: len(rows)]
@@ -231,18 +251,21 @@ class Journal:
             dropped, self._dropped = self._dropped, 0
             self.record("loss", "journal", {"records": dropped})
         if not self._dropped:
-            self.on_change(True, "")
+            self._tell("")
         return True
 
     async def _begin_afresh(self) -> None:
         """Damage in service. The state is known, so nobody has to confirm it."""
         with contextlib.suppress(Unusable):
             old, self._db = self._db, await self._on_disk(self._replace, dict(self.kept))
-            await self._on_disk(old.close)  # after the move: SQLite then folds in no log
+            if old:
+                await self._on_disk(old.close)  # after the move: SQLite then folds in no log
             assert self.set_aside
             self.on_replaced(self.set_aside)
 
     async def _apply_retention(self) -> None:
+        if not self._db:
+            return
         keeper, ageing = (
             Keeper(self._db, self._data, self.retention),
             time.monotonic() > self._doubt_until,
@@ -251,7 +274,7 @@ class Journal:
             done = await self._on_disk(keeper.step, now_ms(), self._uptime_us(), ageing)
         except (sqlite3.Error, OSError) as error:
             done = False
-            self.on_change(False, f"it cannot archive: {getattr(error, 'strerror', None) or error}")
+            self._tell(f"it cannot archive: {getattr(error, 'strerror', None) or error}")
         if isinstance(done, Removal):
             self.on_removal(done)
         if done:

@@ -18,7 +18,7 @@ from mappings.site import Site
 
 MOST_SHOWN = 100
 _DECIDED = {kind for kind, _ in DECISIONS.values()}
-_INPUTS = ("sample", "device", "tick", "calendar", "judged")
+_INPUTS = ("sample", "device", "tick", "calendar", "judged", "adopted")
 _encode = msgspec.json.Encoder(order="sorted").encode
 
 
@@ -44,7 +44,7 @@ def rerun(site: Site, archive: Archive, start: int, end: int) -> Verdict:
     first, last = archive.last_id_by(start - 1), archive.last_id_by(end)
     footing, run = archive.footing(first + 1), _Run(site)
     newest = archive.last.id if archive.last else 0
-    kinds = (*_DECIDED, *_INPUTS, "start", "checkpoint", "loss", "stop")
+    kinds = (*_DECIDED, *_INPUTS, "start", "checkpoint", "loss", "stop", "reload")
     groups = _grouped(archive.records(footing.id - 1 if footing else 0, newest, kinds))
     group = next(groups, None)
     while group and group[0][0].id <= last:
@@ -84,7 +84,9 @@ class _Run:
 
     def take(self, group: list[tuple[Record, Any]], counts: bool, torn: bool) -> None:
         record, body = group[0]
-        if record.kind == "start" or (record.kind == "checkpoint" and not self._engine):
+        if record.kind == "start" or (
+            record.kind == "checkpoint" and (body.get("afresh") or not self._engine)
+        ):
             self._begin(body)
         elif record.kind == "loss":
             self._engine = None
@@ -142,6 +144,8 @@ class _Run:
             decisions += engine.link(record.subject, body["connected"], now)
         elif record.kind == "calendar":
             decisions += engine.time_of_day(body["due"], now)
+        elif record.kind == "adopted":
+            decisions += engine.adopt(body["latches"], now)
         elif record.kind == "tick":
             decisions += engine.tick(now)
         else:

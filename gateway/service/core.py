@@ -2,7 +2,7 @@
 
 import functools
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -11,9 +11,11 @@ from gateway.audit.tracer import Input
 from gateway.service.clock import Clock, Timer
 from gateway.service.image import Image
 from gateway.service.outputs import Outputs, Records, Wires
-from logic_traccion.decisions import Decision, Order, Result
+from logic_traccion.decisions import Decision, Keep, Order, Result, State
 from logic_traccion.engine import Engine
+from logic_traccion.latches import additions, protects
 from logic_traccion.plans import Command, Plan
+from logic_traccion.succession import Succession, busy_with
 from mappings.samples import Sample
 from mappings.site import Site
 
@@ -34,11 +36,12 @@ class Core:
         journal: Records,
         wires: Wires,
         send: Callable[[Order], None],
+        digest: str,  # of the site's files, as they were read
     ) -> None:
         self._site, self._engine, self._clock, self._send = site, engine, clock, send
         self._image = Image()
-        self._image.describe(site.points, engine.inputs)
-        self.outputs = Outputs(site, boot, self._image, clock, journal, wires)
+        self._image.describe(site.points, engine.inputs, set())
+        self.outputs = Outputs(site, digest, boot, self._image, clock, journal, wires)
         self._held: deque[Callable[[], None]] = deque()  # for at most HEAD_START_MS
         self._timer: Timer | None = None
         self._deadline: float | None = None
@@ -107,6 +110,46 @@ class Core:
         self._act(decisions, functools.partial(self.outputs.judged, plan, now, cause, decisions))
         return plan
 
+    def adopt(self, latches: Mapping[str, object]) -> None:
+        """Another gateway's."""
+        if additions(self._engine.kept(), latches):
+            with self._clock.guarded():
+                decisions = self._engine.adopt(latches, now := self._clock.now())
+                body, cause = {"now": now, "latches": latches}, Input("", now, now)
+                self._act(decisions, lambda: self.outputs.step("adopted", body, cause, decisions))
+
+    def busy(self) -> str:
+        return busy_with(self._engine.line)
+
+    def try_succession(self, succession: Succession) -> tuple[list[Decision], list[State]]:
+        """It changes nothing here. `succeed` must follow before any other event."""
+        self.release()
+        latest = [slot.latest for slot in self._image.slots.values() if slot.latest]
+        return succession.hand_over(self._engine, latest, self._clock.now())
+
+    def succeed(
+        self, succession: Succession, digest: str, decisions: list[Decision], retired: list[State]
+    ) -> None:
+        self._engine = engine = succession.engine
+        self._site, now = engine.line.site, engine.line.now
+        self._image.describe(self._site.points, engine.inputs, succession.rewired)
+        self.outputs.describe(self._site, digest, retired)
+        body, news = {"applied": True, "digest": digest}, [*filter(succession.is_news, decisions)]
+        self._act(news, lambda: self.outputs.step("reload", body, Input("", now, now), news))
+        self.checkpoint(afresh=True)
+
+    def salvage(self, decisions: list[Decision]) -> None:
+        """Of a step in which a rule has failed: its restrictive orders, and its latches."""
+        for it in decisions:
+            if isinstance(it, Order) and it.send and not it.once and it.rule in ("T5", "T7", "T11"):
+                self._send(it)
+        self.outputs.salvage(
+            it for it in decisions if isinstance(it, Keep) and protects(it.key, it.value)
+        )
+
+    def checkpoint(self, afresh: bool = False) -> None:
+        self._tell(functools.partial(self.outputs.checkpoint, self._engine.export(), afresh))
+
     def release(self) -> None:
         while self._held:
             self._held.popleft()()
@@ -138,8 +181,7 @@ class Core:
             decisions = self._engine.time_of_day(due, now := self._clock.now())
             body, cause = {"now": now, "due": due}, Input("", now, now)
             self._act(decisions, lambda: self.outputs.step("calendar", body, cause, decisions))
-        if times:
-            self._clock.later(CALENDAR_MS, self._follow_calendar)
+        self._clock.later(CALENDAR_MS, self._follow_calendar)
 
     def _note_health(self) -> None:
         """Its absence is how history shows that the gateway was down."""
@@ -148,7 +190,7 @@ class Core:
         self._clock.later(HEALTH_MS, self._note_health)
 
     def _checkpoint(self) -> None:
-        self._tell(functools.partial(self.outputs.checkpoint, self._engine.export()))
+        self.checkpoint()
         self._clock.later(CHECKPOINT_MS, self._checkpoint)
 
     def _tell(self, tell: Callable[[], None]) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import functools
 import re
-from collections.abc import Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from pathlib import Path
 
 import msgspec
@@ -15,6 +15,15 @@ from gateway.service.clock import LoopClock
 from gateway.service.outputs import Outputs
 from gateway.service.vitals import Vitals
 from mappings.site import Login, Site
+
+
+async def feed_history(site: Site, data: Path, on_state: Callable[[bool, str], None]) -> None:
+    if site.influxdb:
+        settings = msgspec.json.encode(site.influxdb).decode()
+        history = module_command("gateway.history.feed", str(data), settings, str(site.folder))
+        others = site.secrets - {site.influxdb.password_env, site.influxdb.token_env}
+        await supervise(history, on_state, withheld=others)
+    on_state(True, "")
 
 
 class Crew:
@@ -41,13 +50,7 @@ class Crew:
 
     def _work(self) -> Iterator[Coroutine[None, None, None]]:
         site, data, health = self._site, str(self._data), self._outputs.health
-        if site.influxdb:
-            settings = msgspec.json.encode(site.influxdb).decode()
-            history = module_command("gateway.history.feed", data, settings, str(site.folder))
-            others = site.secrets - {site.influxdb.password_env, site.influxdb.token_env}
-            yield supervise(history, functools.partial(health, "history_delayed"), withheld=others)
-        else:
-            health("history_delayed", True, "")
+        yield feed_history(site, self._data, functools.partial(health, "history_delayed"))
         if site.console:
             console = module_command(
                 "gateway.console", str(site.folder), self._outputs.digest, data

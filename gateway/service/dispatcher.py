@@ -4,12 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
+from gateway.standby.seat import Seat
 from logic_traccion.decisions import Order
 from mappings.site import Site
-from protocols.interface import NotDelivered, OrderError
+from protocols.interface import NotDelivered, OrderError, Refused
 from protocols.link import Link
 
 RETRY_S = 0.05
+LAMPS = ("S6", "S10")  # the rules whose indicators permit by going dark
 
 
 class Dispatcher:
@@ -17,31 +19,37 @@ class Dispatcher:
         self,
         site: Site,
         links: Mapping[str, Link],
+        seat: Seat,
         tasks: asyncio.TaskGroup,
         on_leaving: Callable[[Order], None],
         on_delivery: Callable[[Order, str | None], None],  # None: the device took it
     ) -> None:
-        self._on_leaving = on_leaving
-        self._site, self._links, self._tasks, self._on_delivery = site, links, tasks, on_delivery
+        self._seat, self._on_leaving = seat, on_leaving
+        self.site, self._links, self._tasks, self._on_delivery = site, links, tasks, on_delivery
         self._under_way: dict[str, asyncio.Task[None]] = {}  # by point
 
     def send(self, order: Order) -> None:
-        if self._site.about.mode != "control":
-            raise RuntimeError(f"G6: an order was to be sent in {self._site.about.mode} mode")
+        if self.site.about.mode != "control":
+            raise RuntimeError(f"G6: an order was to be sent in {self.site.about.mode} mode")
         if earlier := self._under_way.get(order.point):
             earlier.cancel()  # a closing that is selected, or still queued, must not follow a cut
         self._under_way[order.point] = self._tasks.create_task(self._deliver(order))
 
     async def _deliver(self, order: Order) -> None:
         """A restrictive order is tried until G5 gives it up. Any other goes once, or not at all."""
-        point = self._site.points[order.point]
-        link, patience = self._links[point.device], self._site.rules.feedback_ms / 1000
+        patience = self.site.rules.feedback_ms / 1000
         give_up = time.monotonic() + patience - RETRY_S
 
         def leaving() -> None:
+            darkens = order.value is False and order.rule in LAMPS
+            if (order.once or darkens) and not self._seat.sure:
+                raise Refused("this gateway is not sure that it is the active one")
             self._on_leaving(order)
 
-        while True:
+        while self._seat.hushed():
+            await asyncio.sleep(RETRY_S)
+        while point := self.site.points.get(order.point):  # a reload may change either
+            link = self._links[point.device]
             try:
                 if order.once:
                     await link.write_once(point, order.value, 0.9 * patience, leaving)

@@ -49,8 +49,9 @@ class Image:
     def __init__(self) -> None:
         self.slots: dict[str, Slot] = {}
 
-    def describe(self, points: Mapping[str, Point], inputs: Set[str]) -> None:
-        self.slots = {id_: self.slots.get(id_) or Slot() for id_ in points}
+    def describe(self, points: Mapping[str, Point], inputs: Set[str], rewired: Set[str]) -> None:
+        kept = {id_: slot for id_, slot in self.slots.items() if id_ not in rewired}
+        self.slots = {id_: kept.get(id_) or Slot() for id_ in points}
         for id_, slot in self.slots.items():
             slot.describe(points[id_], id_ in inputs)
 

@@ -48,14 +48,21 @@ class Outputs:
     """Each input of the logic is recorded with its `now`, and followed by its decisions."""
 
     def __init__(
-        self, site: Site, boot: str, image: Image, clock: Clock, journal: Records, wires: Wires
+        self,
+        site: Site,
+        digest: str,
+        boot: str,
+        image: Image,
+        clock: Clock,
+        journal: Records,
+        wires: Wires,
     ) -> None:
         self._site, self._image, self._clock = site, image, clock
         self._journal, self._wires = journal, wires
         self.on_result: Callable[[logic.Result], None] = lambda result: None
         self._refusals: dict[str, str] = {}  # why a subject's last order was not taken
         self._latest: dict[str, bus.Message] = {}  # by topic
-        self.digest = site.digest()
+        self.digest = digest
         self._run = {
             "boot": boot,
             "mode": site.about.mode,
@@ -76,6 +83,35 @@ class Outputs:
         self.board.begin()
         news = [*filter(is_news_at_start, decisions)]
         self.step("tick", {"now": now}, Input("", now, now), news)
+
+    def describe(self, site: Site, digest: str, retired: Iterable[logic.State]) -> None:
+        """Go on with a changed site, and clear the topics of what it no longer has."""
+        old, self.digest = self._site, digest
+        self._run = self._run | {"mode": site.about.mode, "digest": digest}
+        points, devices = (
+            old.points.keys() - site.points.keys(),
+            old.devices.keys() - site.devices.keys(),
+        )
+        topics = [*(f"points/{id_}" for id_ in points), *(f"devices/{id_}" for id_ in devices)]
+        alarms = {f"{id_}.{kind}" for id_ in devices for kind in ("link_lost", "clock")}
+        for state in retired:
+            kind, subject, _ = entry(state, old)
+            if kind == "condition":
+                alarms.add(subject)
+            else:
+                topics.append(topic_of(kind, subject))
+        topics += [f"alarms/{id_}" for id_ in self.board.describe(site, alarms)]
+        for topic in topics:
+            self._latest.pop(topic, None)
+            self._wires.remove(topic)
+        self._site = site
+        self._clocks.describe(site)
+        self.tracer.describe(site)
+
+    def salvage(self, latches: Iterable[logic.Keep]) -> None:
+        for latch in latches:
+            self._journal.record(*entry(latch, self._site))
+            self._journal.keep(LOGIC + latch.key, latch.value)
 
     def all_is_read(self) -> None:
         self.board.all_is_read()
@@ -182,9 +218,9 @@ class Outputs:
             }  # fmt: skip
         self.happened("budget_broken", self._first_broken)
 
-    def checkpoint(self, exported: Mapping[str, object]) -> None:
-        """All that stands, so that a reader of the journal need go no further back."""
-        body = self._run | {"logic": exported, "bus": self._latest.copy()}
+    def checkpoint(self, exported: Mapping[str, object], afresh: bool) -> None:
+        """All that stands, so that a reader need go no further back; or with `afresh`, must not."""
+        body = self._run | {"logic": exported, "bus": self._latest.copy(), "afresh": afresh}
         self._journal.record("checkpoint", self._site.id, body)
 
     def _decisions(self, cause: Input, decisions: Decisions) -> None:

@@ -1,147 +1,157 @@
-"""Starts every part of a gateway, owns their tasks, and stops them in order."""
+"""A gateway's life: its journal, its turns as the active one, its reloads, and its end."""
 
 import asyncio
 import contextlib
-import functools
 import gc
-import uuid
-from collections.abc import Awaitable, Callable
+import logging
+from collections.abc import Callable
 from pathlib import Path
-
-import msgspec
-from paho.mqtt.client import MQTTMessage
+from typing import TYPE_CHECKING
 
 import protocols
-from gateway.bus.embedded import start_broker
-from gateway.bus.publisher import Publisher
-from gateway.commands.desk import Desk
 from gateway.journal.writer import Journal
-from gateway.service.clock import LoopClock
-from gateway.service.core import Core
-from gateway.service.crew import Crew
-from gateway.service.dispatcher import Dispatcher
-from gateway.service.outputs import LOGIC, Wires
-from gateway.service.permits import DurablePermits
-from gateway.service.vitals import Vitals
-from logic_traccion.engine import Engine
+from gateway.reload import control, examine
+from gateway.service.assembly import Gateway
+from gateway.service.outputs import LOGIC
+from gateway.service.tasks import Ended, vital
+from gateway.service.watchdog import feed_watchdog
+from gateway.standby.seat import Seat
+from logic_traccion.latches import orphans
 from mappings.problems import Unusable
 from mappings.site import Site
-from pasarela_bus import Alarm, Chain
-from protocols.interface import Context
-from protocols.link import Link
 
+if TYPE_CHECKING:
+    from gateway.standby.election import Election
 
-class _Stopped(Exception):
-    """Ends the task group."""
+log = logging.getLogger(__name__)
 
 
 async def run_gateway(
-    site: Site, data: Path, stop: asyncio.Event, on_ready: Callable[[], None]
+    site: Site,
+    data: Path,
+    stop: asyncio.Event,
+    on_ready: Callable[[], None],
+    on_standby: Callable[[], None] = lambda: None,
 ) -> None:
     """Run until `stop` is set. Raises `Unusable` if it cannot start."""
     journal = Journal(data, site.id, site.retention)
     writing = asyncio.create_task(journal.run())
+    service = _Service(site, data, journal, stop, on_ready)
     try:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(_vital(asyncio.shield(writing)))
-            publisher = await _start(site, data, journal, tasks, on_ready)
-            await stop.wait()
-            await publisher.say_goodbye()
-            raise _Stopped
-    except* _Stopped:
-        journal.record("stop", site.id, {})
+            tasks.create_task(vital(asyncio.shield(writing)))
+            tasks.create_task(vital(control.listen(data, service.reload)))
+            if not site.standby:
+                service.refuse_orphans(site)
+            tasks.create_task(feed_watchdog())
+            await (service.take_turns(tasks, on_standby) if site.standby else service.serve(None))
+            raise Ended
+    except* Ended:
+        pass
     finally:
         journal.close()
         await writing
 
 
-async def _vital(work: Awaitable[None]) -> None:
-    """A task group takes a task that returns, or cancels itself, for one that is finished."""
-    try:
-        await work
-    except asyncio.CancelledError:
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise
-    raise RuntimeError(f"{work} ended, and the gateway cannot protect without it")
+class _Service:
+    def __init__(
+        self,
+        site: Site,
+        data: Path,
+        journal: Journal,
+        stop: asyncio.Event,
+        on_ready: Callable[[], None],
+    ) -> None:
+        self._site, self._digest, self._data = site, site.digest(), data
+        self._journal, self._stop, self._on_ready = journal, stop, on_ready
+        self._gateway: Gateway | None = None
+        self._on_site: Callable[[Site], None] = lambda site: None
 
+    def refuse_orphans(self, site: Site) -> None:
+        if found := orphans(site, self._journal.kept_under(LOGIC)):
+            raise Unusable(
+                f"The journal in {self._data} holds {', '.join(found.values())}, "
+                "which the site no longer has.",
+                "Put those ids back in the site: a latch must not be lost to a change of name.",
+            )
 
-async def _start(
-    site: Site, data: Path, journal: Journal, tasks: asyncio.TaskGroup, on_ready: Callable[[], None]
-) -> Publisher:
-    boot = uuid.uuid4().hex[:12]
-    mode = site.about.mode
-    engine = Engine(site, journal.kept_under(LOGIC))
-    if orphans := engine.orphans():
-        raise Unusable(
-            f"The journal in {data} holds {', '.join(orphans)}, which the site no longer has.",
-            "Put those ids back in the site: a latch must not be lost to a change of name.",
+    async def take_turns(self, tasks: asyncio.TaskGroup, on_standby: Callable[[], None]) -> None:
+        from gateway.service.crew import feed_history
+        from gateway.standby.election import Election
+
+        for device in self._site.devices.values():  # their imports would eat a takeover's time
+            protocols.driver_kind(device.protocol)
+        async with contextlib.aclosing(Election(self._site, self._journal)) as election:
+            self._on_site = election.describe
+            tasks.create_task(vital(election.ear.run()))
+            while not self._stop.is_set():
+                waiting = tasks.create_task(election.stand_by(on_standby))
+                # What it recorded while it was active may not all be in InfluxDB yet.
+                history = tasks.create_task(feed_history(self._site, self._data, lambda *_: None))
+                await self._until(waiting)
+                history.cancel()
+                if not self._stop.is_set():
+                    await election.leave(resign=not await self.serve(election))
+
+    async def serve(self, election: "Election | None") -> bool:
+        """Until it is stopped or its turn ends. True if another gateway has taken its place."""
+        replaced = False
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                seat = election or Seat()
+                gateway = Gateway(self._site, self._digest, self._data, self._journal, seat, tasks)
+                await gateway.start(self._on_ready)
+                self._gateway = gateway
+                if election:
+                    turn = tasks.create_task(election.serve(gateway.boot, gateway.duties))
+                    replaced = await self._until(turn) and turn.result()
+                else:
+                    await self._stop.wait()
+                self._gateway = None
+                if replaced:
+                    gateway.publisher.withdraw()
+                else:
+                    await gateway.publisher.say_goodbye()
+                raise Ended
+        except* Ended:
+            self._journal.record("stop", self._site.id, {"replaced": True} if replaced else {})
+        finally:
+            self._journal.forget_listeners()
+            gc.unfreeze()
+        return replaced
+
+    async def _until(self, work: "asyncio.Task[object]") -> bool:
+        """Whether it ended before we were stopped."""
+        stopping = asyncio.create_task(self._stop.wait())
+        try:
+            await asyncio.wait([work, stopping], return_when=asyncio.FIRST_COMPLETED)
+            return work.done() and not work.cancelled()
+        finally:
+            stopping.cancel()
+            work.cancel()
+
+    async def reload(self, folder: Path) -> control.Outcome:
+        try:
+            site, digest = await examine.check(folder, self._site)
+            self.refuse_orphans(site)
+            if self._gateway:  # so that nobody waits for the proof of a change that cannot be made
+                await self._gateway.change(site, digest, trial=True)
+            verified = await examine.verify(site, digest, self._site)
+            self.refuse_orphans(site)
+            opened = await gateway.change(site, digest) if (gateway := self._gateway) else []
+            if self._gateway not in (gateway, None):
+                raise Unusable("The gateway's turn ended meanwhile.", "Reload it again.")
+        except Exception as error:
+            if not isinstance(error, Unusable):
+                log.exception("a reload has failed")
+            why = f"{error.message}\n{error.remedy}" if isinstance(error, Unusable) else repr(error)
+            self._journal.record("reload", self._site.id, {"applied": False, "reason": why[:2000]})
+            return control.Outcome(False, f"{why}\nThe site that was running is unchanged.")
+        self._site, self._digest, self._journal.retention = site, digest, site.retention
+        self._on_site(site)
+        return control.Outcome(
+            True,
+            f"{site.id} now runs from {site.folder}, in {site.about.mode} mode. "
+            + ("It was verified. " if verified else "Its line layout is as it was. ")
+            + f"Links opened: {', '.join(opened) or 'none'}.",
         )
-    broker = None if site.mqtt else start_broker(site, tasks)[0]
-
-    links: dict[str, Link] = {}
-    clock = LoopClock()
-    publisher = Publisher(site, boot, lambda: all(link.settled for link in links.values()))
-    permits = DurablePermits(journal, publisher.publish, tasks)
-    dispatcher = Dispatcher(
-        site,
-        links,
-        tasks,
-        lambda order: core.on_leaving(order),
-        lambda order, error: core.on_delivery(order, error),
-    )
-    wires = Wires(
-        permits.publish, publisher.publish, publisher.remove, publisher.safety.when_acknowledged
-    )
-    core = Core(site, engine, boot, clock, journal, wires, dispatcher.send)
-    outputs = core.outputs
-    vitals = Vitals(journal, publisher, links)
-    core.vitals, clock.on_pulse = vitals.for_history, vitals.on_pulse
-    journal.on_seal = lambda head: publisher.publish(
-        "chain", Chain(ts=clock.wall(), record=head.id, hash=head.link)
-    )
-    desk = Desk(site, core, clock, journal, publisher.reply, tasks)
-    outputs.on_result = desk.on_result
-
-    def on_retained_alarm(message: MQTTMessage) -> None:
-        """The broker may hold an alarm that this journal never saw."""
-        with contextlib.suppress(ValueError, msgspec.DecodeError):
-            if message.retain and msgspec.json.decode(message.payload, type=Alarm).active:
-                outputs.board.inherit(message.topic.rpartition("/")[2])
-
-    publisher.telemetry.subscriptions[f"{site.id}/alarms/+"] = on_retained_alarm
-
-    def on_command(message: MQTTMessage) -> None:
-        with clock.guarded():
-            desk.on_message(bytes(message.payload), message.retain)
-
-    publisher.commands.subscriptions[f"{site.id}/commands"] = on_command
-    journal.on_change = functools.partial(outputs.health, "journal_failed")
-    publisher.safety.on_change = functools.partial(outputs.health, "broker_lost")
-
-    wholes = {detector.counter: detector.fields for detector in site.tyre_detectors.values()}
-    context = Context(site.folder, site.about.timezone, mode == "control", wholes)
-    for id_, points in site.points_by_device().items():
-        device = site.devices[id_]
-        driver = protocols.driver_kind(device.protocol)(device, points, context)
-        links[id_] = Link(id_, driver, points, device.lost_after_ms / 1000, core)
-    gc.freeze()  # what exists by now lives for ever: no collection need stop the loop to scan it
-    gc.set_threshold(10_000)  # above what waits for the journal, which is freed with no collection
-
-    if broker:
-        await broker
-    core.start()
-    tasks.create_task(clock.run(on_end=core.release))
-    tasks.create_task(desk.run())
-    for link in links.values():
-        tasks.create_task(_vital(link.run()))
-    tasks.create_task(_vital(publisher.run()))
-
-    async def when_ready() -> None:
-        await publisher.ready.wait()
-        gc.freeze()  # and so does what the first reading of every point has made
-        outputs.all_is_read()
-        on_ready()
-
-    tasks.create_task(when_ready())
-    tasks.create_task(Crew(site, data, outputs, clock, vitals).run())
-    return publisher

@@ -48,7 +48,9 @@ class VirtualStage:
         self._points, self._lost = site.points_by_device(), set[str]()
         self._results: dict[str, Result] = {}
         wires = Wires(self._publish, self._publish, lambda topic: None, lambda call: call())
-        self.core = Core(site, Engine(site), BOOT, clock, self._journal, wires, self._send)
+        self.core = Core(
+            site, Engine(site), BOOT, clock, self._journal, wires, self._send, site.digest()
+        )
         self.core.outputs.on_result = lambda result: self._results.update({result.command: result})
         self.core.start()
         for device in site.devices:

@@ -44,3 +44,10 @@ def write_site(folder, devices, points, header="id,device,address,type", **table
     (folder / "site.toml").write_text(tomli_w.dumps(document | tables))
     (folder / "points.csv").write_text("\n".join([header, *points]))
     return folder
+
+
+def edit_site(folder, change):
+    """`change` is given the site file's tables."""
+    document = tomllib.loads((folder / "site.toml").read_text())
+    change(document)
+    (folder / "site.toml").write_text(tomli_w.dumps(document))

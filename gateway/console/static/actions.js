@@ -12,7 +12,7 @@ function actionsOf({ table, id }) {
   const latched = (...kinds) => kinds.some((kind) => bus().get(`alarms/${id}.${kind}`)?.active) && "reset";
   const inhibit = (input) => [bus().get(`alarms/${input}.out_of_service`)?.active ? "input.restore" : "input.inhibit", input];
   const actions = {
-    line: () => ["line.cut", "line.hold", "line.release", "restriction.set", latched("earthquake")],
+    line: () => ["line.cut", "line.hold", "line.release", "restriction.set", latched("earthquake"), latched("unconfirmed") && "permits.confirm"],
     zones: () => ["zone.cut", now?.cut && "reset", !now?.cz && "zone.authorize", now?.cufs ? "zone.cufs_off" : "zone.cufs_on", "zone.test_cu"],
     sections: () => ["section.isolate", "section.restore", "permit.issue", bus().get(`permits/${id}`)?.holders.length && "permit.release", latched("short_circuit", "broken_guide_bar")],
     switches: () => ["switch.open", "switch.close"],
@@ -38,6 +38,10 @@ const ASKING = {
     if (!said) return null;
     const truth = { true: true, false: false, [say(true)]: true, [say(false)]: false }[said.value.toLowerCase()];
     return [id, { value: truth ?? (said.value.trim() && Number.isFinite(+said.value) ? +said.value : said.value) }];
+  },
+  async "permits.confirm"(title, id) {
+    const said = await form(title, { "permits that stand": { required: false, placeholder: say("section:holder") } });
+    return said && [id, { permits: said["permits that stand"].split(/[\s,;]+/).filter(Boolean) }];
   },
   async "permit.release"(title, id) {
     const { holders } = bus().get(`permits/${id}`);

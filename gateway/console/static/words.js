@@ -80,6 +80,8 @@ const WORDS = {
   "zone.test_cu": ["Probar el lazo", "Test the loop"], "switch.open": ["Abrir", "Open"],
   "switch.close": ["Cerrar", "Close"], "section.isolate": ["Aislar", "Isolate"],
   "section.restore": ["Restablecer", "Restore"], "permit.issue": ["Conceder permiso", "Issue a permit"],
+  "permits.confirm": ["Confirmar permisos", "Confirm permits"], "permits that stand": ["Permisos vigentes", "Permits that stand"],
+  "section:holder": ["sección:titular, …", "section:holder, …"],
   "permit.release": ["Devolver permiso", "Release a permit"], "station.hold": ["Poner DBO", "Hold trains"],
   "station.release": ["Retirar DBO", "Release trains"], "line.hold": ["DBO en toda la línea", "Hold the whole line"],
   "line.release": ["Retirar todo DBO", "Release the whole line"],

@@ -1,0 +1,1 @@
+"""Changes the site of a running gateway."""

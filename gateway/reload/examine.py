@@ -1,0 +1,75 @@
+"""Checks and verifies a changed site, in a process of its own: either may take minutes."""
+
+import asyncio
+import hashlib
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+import protocols
+from gateway.helpers import child, module_command
+from mappings.loader import THINGS, check_site
+from mappings.problems import Unusable
+from mappings.site import Site
+
+_FIXED = ("mqtt", "broker", "standby")
+
+
+async def check(folder: Path, running: Site) -> tuple[Site, str]:
+    """The site, and the digest of its files. Raises `Unusable`."""
+    site, digest = await _in_a_process(str(folder))
+    changed = [f"[{name}]" for name in _FIXED if getattr(site, name) != getattr(running, name)]
+    if names := ["[site] id"] * (site.id != running.id) + changed:
+        raise Unusable(f"{', '.join(names)} cannot change in service.", "Restart the gateway.")
+    return site, digest
+
+
+async def verify(site: Site, digest: str, running: Site) -> bool:
+    """False if there is no need: nothing that it depends on has changed. Raises `Unusable`."""
+    if needed := await asyncio.to_thread(lambda: _fingerprint(site) != _fingerprint(running)):
+        await _in_a_process(str(site.folder), digest)
+    return needed
+
+
+async def _in_a_process(*arguments: str) -> Any:
+    async with child(module_command(__name__, *arguments), stdout=subprocess.PIPE) as process:
+        assert process.stdout
+        said = await asyncio.to_thread(process.stdout.read)
+        process.stdout.close()
+    found = pickle.loads(said) if said else "It could not be checked: see the gateway's log."
+    if isinstance(found, str):
+        raise Unusable(found, "Mend it, and reload again.")
+    return found
+
+
+def _fingerprint(site: Site) -> bytes:
+    tables = [getattr(site, table) for table in THINGS if table != "users"]
+    used = [site.points[id_] for id_ in sorted(site.used_points)]
+    points = [(it.id, it.device, it.type, it.orderable) for it in used]
+    return hashlib.sha256(msgspec.json.encode([tables, points, site.line, site.rules])).digest()
+
+
+def _examine(folder: str, to_verify: str = "") -> tuple[Site, str] | str | None:
+    checked = check_site(Path(folder), protocols.device_kinds(), need_secrets=True)
+    if not (site := checked.site):
+        return "\n".join(map(str, checked.problems))
+    if not to_verify:
+        return site, site.digest()
+    if site.digest() != to_verify:
+        return "Its files changed while they were being checked."
+    from gateway.verify import search
+
+    if not (verdict := search.verify(site)).ok:
+        broken = [verdict.failure.text] if verdict.failure else []
+        return "\n".join(["It does not pass `pasarela verify`:", *verdict.layout_faults, *broken])
+    return None
+
+
+if __name__ == "__main__":
+    os.nice(10)
+    sys.stdout.buffer.write(pickle.dumps(_examine(*sys.argv[1:])))

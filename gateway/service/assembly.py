@@ -1,0 +1,196 @@
+"""A gateway in service: its parts, joined."""
+
+import asyncio
+import contextlib
+import functools
+import gc
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+from paho.mqtt.client import MQTTMessage
+
+from gateway.bus.embedded import start_broker
+from gateway.bus.publisher import Publisher
+from gateway.commands.desk import Desk
+from gateway.commands.tokens import Verifier
+from gateway.journal.chain import Mark
+from gateway.journal.retention import Removal
+from gateway.journal.writer import Journal
+from gateway.service.clock import LoopClock
+from gateway.service.core import Core
+from gateway.service.crew import Crew
+from gateway.service.dispatcher import Dispatcher
+from gateway.service.field import Field
+from gateway.service.outputs import LOGIC, Wires
+from gateway.service.permits import DurablePermits
+from gateway.service.tasks import vital
+from gateway.service.vitals import Vitals
+from gateway.standby.seat import Duties, Seat
+from logic_traccion.engine import Engine, RuleError
+from logic_traccion.succession import Succession
+from mappings.problems import Unusable
+from mappings.site import Site
+from pasarela_bus import Alarm, Chain
+
+HUSHED_MS = 50
+BUSY_MS = 5000  # that a reload waits for commands to end
+LAST_ORDERS_S = 0.5  # after a rule has failed, for the other rules' orders to get out
+
+
+class Gateway:
+    def __init__(
+        self,
+        site: Site,
+        digest: str,
+        data: Path,
+        journal: Journal,
+        seat: Seat,
+        tasks: asyncio.TaskGroup,
+    ) -> None:
+        self.site, self._journal, self._seat, self._tasks = site, journal, seat, tasks
+        self.boot = boot = uuid.uuid4().hex[:12]
+        self._clock, self._field = clock, field = LoopClock(), Field()
+        self.publisher = publisher = Publisher(site, boot, lambda: field.settled)
+        permits = DurablePermits(journal, seat, publisher.publish, tasks)
+        wires = Wires(
+            permits.publish, publisher.publish, publisher.remove, publisher.safety.when_acknowledged
+        )
+        self._dispatcher = dispatcher = Dispatcher(
+            site, field.links, seat, tasks,
+            lambda order: self._core.on_leaving(order),
+            lambda order, error: self._core.on_delivery(order, error),
+        )  # fmt: skip
+        engine = Engine(site, journal.kept_under(LOGIC))
+        self._core = core = Core(site, engine, boot, clock, journal, wires, dispatcher.send, digest)
+        self._outputs = outputs = core.outputs
+        self._desk = Desk(site, core, clock, journal, seat, publisher.reply, tasks)
+        vitals = Vitals(journal, publisher, field.links)
+        self._crew = Crew(site, data, outputs, clock, vitals)
+        field.rewire(field.plan(site, core))
+
+        core.vitals, outputs.on_result = vitals.for_history, self._desk.on_result
+        clock.on_pulse, clock.on_step = vitals.on_pulse, self._on_step
+        journal.on_change = functools.partial(outputs.health, "journal_failed")
+        journal.on_seal, journal.on_removal = self._on_seal, self._on_removal
+        journal.on_replaced = self._on_replaced
+        publisher.vouches = lambda: seat.elected
+        publisher.safety.on_change = functools.partial(outputs.health, "broker_lost")
+        publisher.telemetry.subscriptions[f"{site.id}/alarms/+"] = self._on_retained_alarm
+        publisher.commands.subscriptions[f"{site.id}/commands"] = self._on_command
+        for lane in publisher.lanes.values():
+            lane.may_speak = lambda: not seat.hushed()
+
+    @property
+    def duties(self) -> Duties:
+        return Duties(
+            health=self._outputs.health,
+            happened=self._outputs.happened,
+            publish=self.publisher.publish,
+            say_again=self.publisher.say_again,
+            adopt=self._core.adopt,
+            has_bus=lambda: self.publisher.safety.connected,
+            has_field=lambda: self._field.connected,
+        )
+
+    async def start(self, on_ready: Callable[[], None]) -> None:
+        tasks = self._tasks
+        gc.freeze()  # what exists by now lives on: no collection need stop the loop to scan it
+        gc.set_threshold(10_000)  # above what waits for the journal, which needs no collection
+        if not self.site.mqtt:
+            await start_broker(self.site, tasks)[0]
+        self._core.start()
+        if aside := self._journal.set_aside:
+            self._journal.set_aside = None
+            self._outputs.happened("journal_replaced", {"reason": str(aside)})
+        for work in (
+            self._decide,
+            self._desk.run,
+            self._field.run,
+            self.publisher.run,
+            self._crew.run,
+        ):
+            tasks.create_task(vital(work()))
+
+        async def when_ready() -> None:
+            await self.publisher.ready.wait()
+            gc.freeze()  # and so does what the first reading of every point has made
+            self._outputs.all_is_read()
+            on_ready()
+
+        tasks.create_task(when_ready())
+
+    async def change(self, site: Site, digest: str, trial: bool = False) -> list[str]:
+        """All of it or nothing. Returns the links that it opens. Raises `Unusable`."""
+        old, core = self.site, self._core
+        rewiring = await asyncio.to_thread(self._field.plan, site, core)
+        succession = await asyncio.to_thread(Succession, old, site, rewiring.points)
+        verifier = await asyncio.to_thread(Verifier, site)
+        patience = self._clock.now() + BUSY_MS
+        while (busy := core.busy()) and self._clock.now() < patience:
+            await asyncio.sleep(0.05)
+        if busy:
+            raise Unusable(busy, "Reload again when it has ended.")
+        decisions, retired = core.try_succession(succession)
+        if trial:
+            return []
+        with self._clock.guarded():
+            self.site = self._dispatcher.site = site
+            self.publisher.mode, self._journal.retention = site.about.mode, site.retention
+            for id_ in old.points.keys() & site.points.keys():
+                if old.points[id_].class_ != site.points[id_].class_:
+                    self.publisher.forget(f"points/{id_}")
+            self._field.rewire(rewiring)
+            self._desk.describe(site, verifier)
+            core.succeed(succession, digest, decisions, retired)
+            self._crew.start_again(site)
+        self._clock.later(1000, _collect_the_old_site)
+        return list(rewiring.links)
+
+    async def _decide(self) -> None:
+        try:
+            await self._clock.run(on_end=self._core.release)
+        except RuleError as error:
+            self._core.salvage(error.decisions)
+            await asyncio.gather(self.publisher.say_goodbye(), asyncio.sleep(LAST_ORDERS_S))
+            raise
+
+    def _on_command(self, message: MQTTMessage) -> None:
+        if self._seat.hushed():  # a successor may have run it
+            self._clock.later(HUSHED_MS, lambda: self._on_command(message))
+            return
+        with self._clock.guarded():
+            self._desk.on_message(bytes(message.payload), message.retain)
+
+    def _on_retained_alarm(self, message: MQTTMessage) -> None:
+        """The broker may hold an alarm that this journal never saw."""
+        with contextlib.suppress(ValueError, msgspec.DecodeError):
+            if message.retain and msgspec.json.decode(message.payload, type=Alarm).active:
+                self._outputs.board.inherit(message.topic.rpartition("/")[2])
+
+    def _on_seal(self, head: Mark) -> None:
+        self.publisher.publish(
+            "chain", Chain(ts=self._clock.wall(), record=head.id, hash=head.link)
+        )
+
+    def _on_removal(self, removal: Removal) -> None:
+        if removal.forced:
+            details = {"records": removal.records, "causes": [removal.stream]}
+            self._outputs.happened("records_lost", details)
+
+    def _on_replaced(self, aside: Path) -> None:
+        self._journal.set_aside = None
+        self._outputs.happened("journal_replaced", {"reason": str(aside)})
+        self._core.checkpoint()
+        self._crew.start_again()
+
+    def _on_step(self, ms: int) -> None:
+        self._journal.doubt_the_clock()
+        self._outputs.happened("clock_stepped", {"step_ms": ms})
+
+
+def _collect_the_old_site() -> None:
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()

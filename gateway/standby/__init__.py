@@ -1,0 +1,1 @@
+"""Active and standby gateways, elected through etcd (A9)."""

@@ -1,0 +1,135 @@
+"""The little of etcd's JSON API that the election needs."""
+
+import os
+from base64 import b64encode
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import aiohttp
+import msgspec
+
+from mappings.site import Standby
+from protocols.link import describe
+
+ANSWER_S = 0.6  # then the next member is asked
+LOG_IN_S = 3.0  # etcd hashes the password
+
+
+class NoAnswer(Exception):
+    """What was asked may or may not have been done."""
+
+
+class Entry(msgspec.Struct):
+    key: bytes
+    mod_revision: int
+    value: bytes = b""
+
+
+class _Range(msgspec.Struct):
+    kvs: list[Entry] = []
+
+
+class _Part(msgspec.Struct):
+    response_range: _Range = msgspec.field(default_factory=_Range)
+
+
+class _Header(msgspec.Struct):
+    revision: int = 0
+
+
+class _Reply(msgspec.Struct):
+    header: _Header
+    succeeded: bool = False
+    responses: list[_Part] = []
+    token: str = ""
+
+
+class Answer(NamedTuple):
+    done: bool
+    revision: int
+    entries: dict[str, Entry]
+
+
+class Etcd:
+    """Keys are under one prefix."""
+
+    def __init__(self, settings: Standby, folder: Path, prefix: str) -> None:
+        self._settings, self._prefix = settings, prefix
+        self._urls = [url.rstrip("/") for url in settings.etcd]
+        secure = any(url.startswith("https") for url in self._urls)
+        connector = aiohttp.TCPConnector(ssl=settings.client_context(folder) if secure else True)
+        self._session = aiohttp.ClientSession(connector=connector)
+        self._token: str | None = None
+
+    async def close(self) -> None:
+        await self._session.close()
+
+    async def read(self, key: str, changed_after: int) -> Answer:
+        """One key, and at the same instant every other that has changed after a revision."""
+        rest = self._range("") | {
+            "range_end": self._key("\x7f"),
+            "min_mod_revision": changed_after + 1,
+        }
+        return await self._transact(
+            success=[{"request_range": it} for it in (self._range(key), rest)]
+        )
+
+    async def write(
+        self, values: Mapping[str, bytes], guard: tuple[str, int] | None = None, read: str = ""
+    ) -> Answer:
+        """All or none: only if the guard's key was last written at its revision, 0 for never."""
+        reads = [{"request_range": self._range(key)} for key in (read, *(guard or ())[:1]) if key]
+        puts = [
+            {"request_put": {"key": self._key(key), "value": b64encode(value).decode()}}
+            for key, value in values.items()
+        ]
+        compare = (
+            [{"key": self._key(guard[0]), "target": "MOD", "mod_revision": guard[1]}]
+            if guard
+            else []
+        )
+        return await self._transact(compare=compare, success=[*puts, *reads], failure=reads)
+
+    async def compact(self, revision: int) -> None:
+        await self._ask("kv/compaction", {"revision": revision})
+
+    def _key(self, key: str) -> str:
+        return b64encode((self._prefix + key).encode()).decode()
+
+    def _range(self, key: str) -> dict[str, Any]:
+        return {"key": self._key(key)}
+
+    async def _transact(self, **request: object) -> Answer:
+        reply = await self._ask("kv/txn", request)
+        found = (entry for part in reply.responses for entry in part.response_range.kvs)
+        entries = {it.key.decode(errors="replace").removeprefix(self._prefix): it for it in found}
+        return Answer(reply.succeeded, reply.header.revision, entries)
+
+    async def _ask(self, route: str, request: object) -> _Reply:
+        try:
+            if self._settings.user and not self._token:
+                password = os.environ.get(self._settings.password_env or "", "")
+                login = {"name": self._settings.user, "password": password}
+                self._token = (await self._post("auth/authenticate", login, LOG_IN_S)).token
+            return await self._post(route, request, ANSWER_S)
+        except (aiohttp.ClientError, OSError, msgspec.DecodeError, NoAnswer) as error:
+            self._urls.append(url := self._urls.pop(0))
+            refused = isinstance(error, aiohttp.ClientConnectorCertificateError)
+            why = error.certificate_error if refused else None  # type: ignore[union-attr]
+            raise NoAnswer(f"{url}: {why or describe(error)}") from None
+
+    async def _post(self, route: str, request: object, seconds: float) -> _Reply:
+        async with self._session.post(
+            f"{self._urls[0]}/v3/{route}",
+            data=msgspec.json.encode(request),
+            headers={"Authorization": self._token} if self._token else {},
+            timeout=aiohttp.ClientTimeout(total=seconds),
+            allow_redirects=False,
+        ) as response:
+            body = await response.read()
+        if response.status != 200:
+            if response.status < 500 or b"auth" in body:
+                self._token = None
+            raise NoAnswer(str(msgspec.json.decode(body, type=dict[str, Any]).get("message"))[:200])
+        return msgspec.json.decode(body, type=_Reply, strict=False)

@@ -1,0 +1,40 @@
+"""What a gateway in service asks of its election. One that is alone always leads."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pasarela_bus import Message
+
+
+@dataclass
+class Duties:
+    """What the election asks of the gateway in service."""
+
+    health: Callable[[str, bool, str], None]
+    happened: Callable[[str, Mapping[str, object]], None]
+    publish: Callable[[str, Message], None]
+    say_again: Callable[[], None]
+    adopt: Callable[[Mapping[str, Any]], None]
+    has_bus: Callable[[], bool]
+    has_field: Callable[[], bool]
+
+
+class Seat:
+    @property
+    def sure(self) -> bool:
+        """That no other gateway leads. Without it, nothing permissive may leave."""
+        return True
+
+    @property
+    def elected(self) -> bool:
+        """Whether its state is known to be the latest."""
+        return True
+
+    def hushed(self) -> bool:
+        """It may have been replaced while it was frozen, and must first find out."""
+        return False
+
+    async def share(self, timeout_s: float, permissive: bool = False) -> bool:
+        """Whether a successor would have all that was kept, and every id used, until now."""
+        return True

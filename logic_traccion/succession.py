@@ -1,0 +1,118 @@
+"""Hands all that stands to the engine of a changed site, or says why it must not: G2 and G3."""
+
+from collections.abc import Iterator, Sequence, Set
+from typing import Any
+
+from logic_traccion import latches
+from logic_traccion.decisions import Condition, Decision, State
+from logic_traccion.engine import Engine
+from logic_traccion.line import ALL, Line
+from mappings.loader import THINGS
+from mappings.problems import Unusable
+from mappings.samples import Sample
+from mappings.site import Site
+
+
+class Succession:
+    """Making one takes long, and reads nothing that changes. `hand_over` is quick."""
+
+    def __init__(self, old: Site, new: Site, rewired: Set[str]) -> None:
+        """What is known of the points in `rewired` no longer holds."""
+        self.engine, self.rewired = Engine(new), rewired
+        self._gone = _ids(old) - _ids(new)
+        before, after = _states(old), _states(new)
+        self._unsaid, self._new = before - after, after - before
+
+    def hand_over(
+        self, old: Engine, latest: Sequence[Sample], now: float
+    ) -> tuple[list[Decision], list[State]]:
+        """The decisions, and the states that are no more. `old` stays as it is."""
+        line, kept = self.engine.line, old.kept()
+        if reasons := [*_reasons_to_refuse(old.line, line, kept)]:
+            raise Unusable(" ".join(reasons), "End that first, or leave that part as it was.")
+        self.engine.restore(old.snapshot())
+        line.restrictive_acts = old.line.restrictive_acts.copy()
+        retired = self._forget(line)
+        if line.site.about.mode != old.line.site.about.mode:
+            # As at a start: no order is under way, and no section has turned dead under us.
+            for table in (
+                line.ordered_for,
+                line.awaited,
+                line.failed,
+                line.given_up,
+                line.had_power,
+            ):
+                table.values.clear()
+        newly_read = self.engine.inputs - old.inputs - self.rewired
+        decisions = self.engine.read([it for it in latest if it.point in newly_read], now)
+        if lost := latches.additions(self.engine.kept(), kept):
+            names = ", ".join(map(latches.in_words, lost))
+            raise Unusable(f"It would drop {names}.", "Reset or release that first.")
+        return decisions, retired
+
+    def is_news(self, it: Decision) -> bool:
+        """An alarm that is new to the site, and quiet, is not."""
+        return not (
+            isinstance(it, Condition) and not it.active and f"Condition {it.id}" in self._new
+        )
+
+    def _forget(self, line: Line) -> list[State]:
+        retired = []
+        for key, state in list(line.states.values.items()):
+            assert state
+            about = state.id.rpartition(".")[0] if isinstance(state, Condition) else state.id
+            if key in self._unsaid or about in self._gone:
+                retired.append(state)
+                del line.states.values[key]
+        for table in line.tables:
+            for id_ in table.values.keys() & self._gone:
+                table[id_] = table.default
+        unread = line.readings.values.keys() - self.engine.inputs - line.site.votes.keys()
+        for point in unread | self.rewired:
+            if not line.out_of_service[point]:
+                line.readings[point] = line.readings.default
+            line.set_aside[point] = line.set_aside.default
+        return retired
+
+
+def _ids(site: Site) -> set[str]:
+    tables = {"points", "devices", *THINGS} - {"users", "alarms"}
+    return {id_ for table in tables for id_ in getattr(site, table)}
+
+
+def _states(site: Site) -> set[str]:
+    (engine := Engine(site)).tick(0)
+    return set(engine.line.states.values)
+
+
+def busy_with(line: Line) -> str:
+    """What was checked against this site, and has yet to end."""
+    if line.jobs[ALL] or line.loop_test.values:
+        return "A command is waiting for the field."
+    return " ".join(f"Sequence {id_} is running." for id_ in line.runs.values)
+
+
+def _reasons_to_refuse(old: Line, new: Line, kept: dict[str, Any]) -> Iterator[str]:
+    if busy := busy_with(old):
+        yield busy
+    if orphans := latches.orphans(new.site, kept):
+        yield f"It would drop {', '.join(orphans.values())}."
+        return
+    was, now = (line.site.about.mode == "control" for line in (old, new))
+    for section in old.permits.values:
+        if was and not now:
+            yield f"Only control mode can protect the permit on {section}."
+        elif _bounds(old, section) != _bounds(new, section):
+            yield f"It changes section {section} or its switches, which are under a permit."
+    for zone in old.cut.values:
+        if now and not was:
+            yield f"Control mode would carry out the latched cut of zone {zone}."
+        elif set(old.network.sections_of[zone]) - set(new.network.sections_of[zone]):
+            yield f"It takes a section out of zone {zone}, which is cut."
+
+
+def _bounds(line: Line, id_: str) -> object:
+    """What a permit's holder relies on."""
+    section, switches = line.site.sections[id_], line.site.switches
+    around = {(*it, switches[it[0]].position) for it in line.network.links[id_]}
+    return section.pk, section.track, section.voltage, around, set(line.network.earths[id_])
