@@ -119,6 +119,7 @@ async def test_a_stalled_broker_gets_every_message_whole_and_in_order(authority,
             for stuck in (0, 1):  # our own frames meet the full socket, and then paho's
                 broker.freeze()
                 while not connection._awaiting_room:
+                    assert connection.connected and sent[stuck] < 50_000
                     await publish(stuck, 20)
                 for qos in (0, 1) * 10:  # behind a record that is half written
                     await publish(qos, 3)

@@ -30,7 +30,7 @@ ANA, LOGIN = "planted-ana-7f3a", "planted-login-7f3a"
 
 
 class Secured:
-    def __init__(self, folder, stack):
+    def __init__(self, example, folder, stack):
         self.folder, self.data, self.said = folder, folder / "data", []
         self.authority = authority = Authority(folder / "pki")
         self.port, self.console, broker = free_port(), free_port(), folder / "broker"
@@ -41,7 +41,7 @@ class Secured:
         self.ca = Path(Authority(folder / "pki", "wrong").ca_file)
         login = {"user": "gw", "ca_file": authority.ca_file}
         self.site = write_copy(
-            load("example"),
+            load(example),
             folder / "site",
             mqtt={"url": f"mqtts://127.0.0.1:{self.port}", "password_env": "GATEWAY"} | login | authority.settings("gw") | {"ca_file": str(self.ca)},
             console_mqtt={"user": "console", "password_env": "CONSOLE"} | authority.settings("console"),
@@ -87,9 +87,9 @@ class Secured:
 
 
 @pytest.fixture
-def line(tmp_path):
+def line(tmp_path, light_example):
     with contextlib.ExitStack() as stack:
-        yield Secured(tmp_path, stack)
+        yield Secured(light_example, tmp_path, stack)
 
 
 def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
@@ -116,8 +116,8 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     line.command("station.release", "EST", "--yes")
     with context(line.authority).wrap_socket(
         socket.create_connection(("127.0.0.1", line.console)), server_hostname="127.0.0.1"
-    ) as sock:  # a client that leaves out its headers
-        sock.sendall(json.dumps({"password": LOGIN}).encode() + b"\r\n\r\n")
+    ) as sock:  # a client that sends its body among its headers
+        sock.sendall(b"POST /api/login HTTP/1.1\r\n" + json.dumps({"password": LOGIN}).encode() + b"\r\n\r\n")
         assert b" 400 " in sock.recv(100)
 
     wait_for(lambda: line.influxd.ask("SELECT * FROM commands", "example"))
