@@ -96,6 +96,13 @@ class Standby(Login, frozen=True, kw_only=True):
         yield from super().faults()
         if not self.etcd:
             yield "etcd", Unusable("This names no server.", "List the URL of each etcd member.")
+        if plain := [url for url in self.etcd if url.lower().startswith("http:")]:
+            yield from (("etcd", fault) for _, fault in self.unused_by(plain[0]))
+
+    def cautions(self) -> Iterator[tuple[str, Unusable]]:
+        if any(map(in_clear, self.etcd)):
+            message = "The latches and permits, and any password, cross the network in clear."
+            yield "etcd", Unusable(message, 'Use "https://".')
 
 
 class Broker(Table, frozen=True, kw_only=True):

@@ -12,9 +12,10 @@ from typer.testing import CliRunner
 from gateway.cli import app
 from simulator.copies import free_port
 from tests.support.bus import Bus
+from tests.support.certificates import Authority
 from tests.support.secured import GeneratedMosquitto
 from tests.support.servers import PASARELA
-from tests.support.sites import example_with, load
+from tests.support.sites import check, example_with, load
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
@@ -29,6 +30,14 @@ def test_systemd_takes_the_units_and_finds_them_confined(tmp_path):
     ):
         result = subprocess.run(["systemd-analyze", *words], capture_output=True, text=True)
         assert not result.returncode and "pasarela" not in result.stderr, result
+
+
+def test_the_standby_example_is_a_site_with_nothing_in_clear(tmp_path):
+    tables = tomllib.loads((DEPLOY / "standby/settings.toml").read_text())
+    for file, name in zip(Authority(tmp_path / "tls").issue("web"), ("pem", "key"), strict=True):
+        Path(file).rename(tmp_path / f"tls/console.{name}")
+    checked = check(example_with(tmp_path, **tables))
+    assert checked.site.standby and all(it.place.key.endswith("_env") for it in checked.warnings)
 
 
 def test_the_image_copies_every_package_and_is_not_root():

@@ -69,7 +69,7 @@ class Secured:
         env = {f"PASARELA_BUS_{name}": value for name, value in own.items()} | (env or {})
         result = CliRunner().invoke(app, [*map(str, words)], env=env)
         self.said.append(said := f"{result.output}{result.exception or ''}")
-        assert result.exit_code == exits, said
+        assert exits in (None, result.exit_code), said
         return said
 
     def command(self, *words, **how):
@@ -94,12 +94,12 @@ def line(tmp_path, light_example):
 
 def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     why = "its certificate is not trusted"
-    assert f"bus MQTT: {why}" in line.gateway.output
+    wait_for(lambda: f"bus MQTT: {why}" in line.gateway.output)
     assert why in line.command("zone.cut", "A", exits=1)
     line.ca.write_text(Path(line.authority.ca_file).read_text())
     assert why in line.bus.wait("alarms/example.broker_lost", active=False)["details"]["reason"]
     line.bus.wait("sections/S1", state="live")
-    assert "S1" in line.cli("watch", line.site, "--once")
+    wait_for(lambda: "S1" in line.cli("watch", line.site, "--once", exits=None))
     wrong = {"PASARELA_BUS_PASSWORD": LOGIN}
     assert "not authorized" in line.command("zone.cut", "A", env=wrong, exits=1)
 
@@ -117,7 +117,9 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     with context(line.authority).wrap_socket(
         socket.create_connection(("127.0.0.1", line.console)), server_hostname="127.0.0.1"
     ) as sock:  # a client that sends its body among its headers
-        sock.sendall(b"POST /api/login HTTP/1.1\r\n" + json.dumps({"password": LOGIN}).encode() + b"\r\n\r\n")
+        sock.sendall(
+            b"POST /api/login HTTP/1.1\r\n" + json.dumps({"password": LOGIN}).encode() + b"\r\n\r\n"
+        )
         assert b" 400 " in sock.recv(100)
 
     wait_for(lambda: line.influxd.ask("SELECT * FROM commands", "example"))
@@ -136,9 +138,7 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     line.said += [" ".join(it.cmdline()) for it in family]
 
     line.cli("user", "revoke", line.site, "ana")
-    line.said.append(line.gateway.output)
-    line.gateway.stop()
-    line.gateway.start()
+    line.cli("reload", line.site, "--data", line.data)
     assert '"revoked"' in line.command("zone.cut", "B", exits=1)
     assert not line.bus["zones/B"]["cut"] and line.bus["permits/S1"]["holders"] == ["ana"]
     wait_for(
@@ -148,10 +148,11 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
             if (user, body["why"]) == ("ana", "revoked")
         ]
     )
-    wait_for(lambda: listening(line.console))
+    wait_for(lambda: not any(it.is_running() for it in family[1:]) and listening(line.console))
     assert line.ask("events").status == line.ask("login", user="ana", password=LOGIN).status == 401
 
     line.said.append(str(line.influxd.ask("SELECT * FROM /.*/", "example")))
+    line.cli("backup", line.site, "--data", line.data, "--out", line.folder / "backup", env=SERVICE)
     line.gateway.stop()
     for words in (["journal"], ["report", "--out", line.folder / "report"]):
         line.cli(words[0], line.site, "--data", line.data, *words[1:], env=SERVICE)

@@ -64,6 +64,7 @@ FAR, LOGIN = "pcc.example:1", {"user": "u", "password_env": "PATH"}
         ({"console": {"listen": "0.0.0.0:8080"}}, ["console.listen"]),
         ({"console": {"listen": "0.0.0.0:8080", "cert_file": "ca-me.pem", "key_file": "ca-me.key"}}, []),
         ({"console": {"origins": [f"http://{FAR}"]}}, ["console.origins"]),
+        ({"standby": {"etcd": ["http://127.0.0.1:1", f"http://{FAR}"]}}, ["standby.etcd"]),
         ({"broker": {"listen": "[::]:1883"}}, ["broker.listen"]),
     ],
 )  # fmt: skip
