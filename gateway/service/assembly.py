@@ -166,7 +166,9 @@ class Gateway:
     def _on_retained_alarm(self, message: MQTTMessage) -> None:
         """The broker may hold an alarm that this journal never saw."""
         with contextlib.suppress(ValueError, msgspec.DecodeError):
-            if message.retain and msgspec.json.decode(message.payload, type=Alarm).active:
+            if (message.retain or self.site.standby) and msgspec.json.decode(
+                message.payload, type=Alarm
+            ).active:
                 self._outputs.board.inherit(message.topic.rpartition("/")[2])
 
     def _on_seal(self, head: Mark) -> None:

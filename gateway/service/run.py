@@ -83,7 +83,7 @@ class _Service:
             protocols.driver_kind(device.protocol)
         async with contextlib.aclosing(Election(self._site, self._journal)) as election:
             self._on_site = election.describe
-            tasks.create_task(vital(election.ear.run()))
+            tasks.create_task(vital(election.run()))
             while not self._stop.is_set():
                 waiting = tasks.create_task(election.stand_by(on_standby))
                 # What it recorded while it was active may not all be in InfluxDB yet.
@@ -91,11 +91,12 @@ class _Service:
                 await self._until(waiting)
                 history.cancel()
                 if not self._stop.is_set():
-                    await election.leave(resign=not await self.serve(election))
+                    await self.serve(election)
+                await election.leave()
 
-    async def serve(self, election: "Election | None") -> bool:
-        """Until it is stopped or its turn ends. True if another gateway has taken its place."""
-        replaced = False
+    async def serve(self, election: "Election | None") -> None:
+        """Until it is stopped or its turn ends."""
+        replaced = False  # by another gateway
         try:
             async with asyncio.TaskGroup() as tasks:
                 seat = election or Seat()
@@ -118,7 +119,6 @@ class _Service:
         finally:
             self._journal.forget_listeners()
             gc.unfreeze()
-        return replaced
 
     async def _until(self, work: "asyncio.Task[object]") -> bool:
         """Whether it ended before we were stopped."""

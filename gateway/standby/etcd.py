@@ -12,7 +12,7 @@ import msgspec
 from mappings.site import Standby
 from protocols.link import describe
 
-ANSWER_S = 0.6  # then the next member is asked
+ANSWER = 0.4  # of the silence that deposes; then the next member is asked
 LOG_IN_S = 3.0  # etcd hashes the password
 
 
@@ -62,7 +62,7 @@ class Etcd:
         self._session = aiohttp.ClientSession(connector=connector)
         self._token: str | None = None
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         await self._session.close()
 
     async def read(self, key: str, changed_after: int) -> Answer:
@@ -112,7 +112,7 @@ class Etcd:
                 password = os.environ.get(self._settings.password_env or "", "")
                 login = {"name": self._settings.user, "password": password}
                 self._token = (await self._post("auth/authenticate", login, LOG_IN_S)).token
-            return await self._post(route, request, ANSWER_S)
+            return await self._post(route, request, ANSWER * self._settings.silence_ms / 1000)
         except (aiohttp.ClientError, OSError, msgspec.DecodeError, NoAnswer) as error:
             self._urls.append(url := self._urls.pop(0))
             refused = isinstance(error, aiohttp.ClientConnectorCertificateError)

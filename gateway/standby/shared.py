@@ -7,7 +7,6 @@ its reset: so `epoch` counts those commands, and each goes through etcd first.
 
 import hashlib
 import logging
-import zlib
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -50,6 +49,7 @@ class Shared:
         return Unshared(self.mark.epoch, self.mark.latches)
 
     def watch(self, active: bool) -> None:
+        self.used.clear()
         self._journal.on_keep = self._on_keep if active else lambda key, value: None
         self._journal.on_used = self.used.append if active else lambda id_: None
 
@@ -62,8 +62,12 @@ class Shared:
         self.changed = False
         return {key: value for key, value in self._journal.kept.items() if key != MARK}
 
-    def was_taken(self, state: Mapping[str, Any]) -> None:
-        self.note(latches=_beyond(state, self.mark.latches))
+    def was_taken(self, epoch: int, state: Mapping[str, Any] | None, used: list[str]) -> None:
+        latches = self.mark.latches if state is None else _beyond(state, self.mark.latches)
+        self.note(confirmed=epoch, latches=latches)
+        taken = set(used)
+        while self.used and self.used[0] in taken:
+            self.used.popleft()
 
     def mirror(self, history: str, epoch: int, state: Mapping[str, Any] | None) -> None:
         """Take etcd's word for everything."""
@@ -138,11 +142,3 @@ def likeness(site: Site) -> str:
     users = {id_: (user.role, user.revoked) for id_, user in site.users.items()}
     whole = [site.about.mode, site.rules, site.line, layout, users, site.points]
     return hashlib.sha256(msgspec.json.encode(whole)).hexdigest()[:16]
-
-
-def pack(value: object) -> bytes:
-    return zlib.compress(msgspec.json.encode(value), 1)
-
-
-def unpack(packed: bytes) -> Any:
-    return msgspec.json.decode(zlib.decompress(packed))

@@ -5,7 +5,6 @@ import hmac
 import math
 import time
 from collections.abc import Callable
-from typing import Literal, TypeAlias
 
 import msgspec
 from paho.mqtt.client import MQTTMessage
@@ -18,14 +17,11 @@ TOPIC = "standby"
 FRESH_MS = 5000  # between two gateways' clocks, for a message to count as a sign of life
 MOST_USED = 200
 
-Standing: TypeAlias = Literal["unelected", "unsure", "sure"]
-RANKS: tuple[Standing, ...] = ("unelected", "unsure", "sure")
-
 
 class Testimony(Unshared, kw_only=True):
     at: int
     gateway: str
-    standing: Standing
+    term: int  # 0 if it is not elected
     used: list[str]
 
 
@@ -43,11 +39,11 @@ class Witness:
         self.heard_at = -math.inf
         self.on_rival: Callable[[Testimony], None] = lambda testimony: None
 
-    def testify(self, standing: Standing) -> Message:
+    def testify(self, term: int) -> Message:
         shared = self._shared
         said = Testimony(
             shared.mark.epoch, shared.mark.latches, at=now_ms(), gateway=self._gateway,
-            standing=standing, used=[*shared.used][-MOST_USED:],
+            term=term, used=[*shared.used][-MOST_USED:],
         )  # fmt: skip
         text = msgspec.json.encode(said).decode()
         return _Signed(ts=said.at, testimony=text, mac=self._mac(text))

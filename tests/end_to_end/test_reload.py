@@ -4,9 +4,12 @@ import asyncio
 import json
 
 import psutil
+import pytest
 
 from gateway.journal.periods import Archive
+from gateway.reload import examine
 from gateway.replay.rerun import rerun
+from mappings.problems import Unusable
 from tests.support.bus import Bus
 from tests.support.iec104_device import FLOAT, SINGLE, Iec104Device
 from tests.support.line import running_line
@@ -119,3 +122,20 @@ async def test_only_the_changed_link_is_opened_again_and_removed_topics_are_clea
                 gateway.__exit__()
     result = pasarela("reload", site, "--data", gateway.data)
     assert result.returncode == 1 and "No gateway answers" in result.stderr
+
+
+async def test_a_site_that_fails_verify_is_refused(tmp_path):
+    devices = {"d": {"protocol": "iec104", "host": "127.0.0.1"}}
+    layout = {
+        "substations": {"SR": {"in_service": "ok"}}, "zones": {"Z": {}},
+        "sections": {"S": {"zone": "Z", "pk": [0, 100], "voltage": "v"}},
+        "switches": {"DV": {"kind": "DV", "between": ["SR", "S"], "position": "p"}},
+    }  # fmt: skip
+    points = ["ok,d,1,bool,", "p,d,2,position,", "v,d,3,float32,V"]  # the breaker has no command
+    old, new = (
+        load(write_site(tmp_path / name, devices, points, "id,device,address,type,unit", **tables))
+        for name, tables in (("old", {}), ("new", layout))
+    )
+    site, digest = await examine.check(new.folder, old)
+    with pytest.raises(Unusable, match="DV must open when zone Z is cut"):
+        await examine.verify(site, digest, old)

@@ -32,8 +32,11 @@ class Pair:
 
 @contextlib.contextmanager
 def running_pair(name, tmp_path, mosquitto):
-    with Etcd(tmp_path) as etcd, Cable(etcd.port) as cable:
-        standby = {"etcd": [f"http://127.0.0.1:{cable.port}"]}
+    with Etcd(tmp_path, "--unsafe-no-fsync") as etcd, Cable(etcd.port) as cable:
+        standby = {
+            "etcd": [f"http://127.0.0.1:{cable.port}"],
+            "silence_ms": 3000,
+        }  # a busy machine must depose nobody
         with running_line(name, tmp_path, mosquitto, standby=standby) as line:
             (other := tmp_path / "other").mkdir()
             for path in line.site.folder.iterdir():
