@@ -77,6 +77,7 @@ class Influx(Login, frozen=True, kw_only=True):
     bucket: Id | None = None  # the site's id by default
     org: str | None = None
     token_env: SecretName | None = None
+    keep_days: Annotated[int, Meta(ge=1, le=36_600)] | None = None  # of a database that we make
 
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         yield from super().faults()

@@ -157,16 +157,19 @@ class Lane:
         if not self._pump_due:
             self._pump_soon()
 
-    def remove(self, topic: str) -> None:
+    def has(self, topic: str) -> bool:
+        return topic in self._latest
+
+    def remove(self, topic: str, even_unknown: bool = False) -> None:
         """Clear a retained topic, now and after each reconnection."""
-        if known := self._latest.pop(topic, None):
-            self._removed[topic], self._backlog[topic] = known.qos, None
+        if (known := self._latest.pop(topic, None)) or even_unknown:
+            self._removed[topic], self._backlog[topic] = known.qos if known else 0, None
             self._pump_soon()
 
     def forget(self, topic: str) -> None:
         """Leave a topic to another connection."""
-        self._latest.pop(topic, None)
-        self._backlog.pop(topic, None)
+        for table in (self._latest, self._removed, self._backlog):
+            table.pop(topic, None)
 
     def publish_once(self, topic: str, message: Message) -> None:
         """Not retained, and lost if the broker is away or behind."""

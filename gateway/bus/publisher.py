@@ -63,6 +63,8 @@ class Publisher:
 
     def publish(self, topic: str, message: Message, safety: bool = True) -> None:
         if safety:
+            if not self.safety.has(topic):  # it may have been the other connection's
+                self.telemetry.forget(topic)
             self.safety.publish(topic, message)
         else:
             self.telemetry.publish(topic, message, 0)
@@ -74,11 +76,6 @@ class Publisher:
     def remove(self, topic: str) -> None:
         self.safety.remove(topic)
         self.telemetry.remove(topic)
-
-    def forget(self, topic: str) -> None:
-        """Before a topic changes its connection."""
-        self.safety.forget(topic)
-        self.telemetry.forget(topic)
 
     def say_again(self) -> None:
         self.safety.say_again()

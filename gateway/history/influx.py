@@ -35,6 +35,7 @@ class Database:
 
     def __init__(self, settings: Influx, bucket: str, folder: Path) -> None:
         self._url, self._bucket = settings.url.rstrip("/"), bucket
+        self._days = settings.keep_days
         try:
             tls = None if self._url.lower().startswith("http:") else settings.client_context(folder)
         except Unusable as error:
@@ -118,11 +119,13 @@ class Database:
 
     def _create(self) -> None:
         if self.version < (2, 0):
-            self._request("query", b"", q=f'CREATE DATABASE "{self._bucket}"')
+            lasting = f" WITH DURATION {self._days}d" if self._days else ""
+            self._request("query", b"", q=f'CREATE DATABASE "{self._bucket}"{lasting}')
             return
+        rules = [{"type": "expire", "everySeconds": 86_400 * self._days}] if self._days else []
         self._call(
             lambda: self._client.buckets_api().create_bucket(
-                bucket_name=self._bucket, org=self._org
+                bucket_name=self._bucket, org=self._org, retention_rules=rules
             )
         )
 

@@ -42,6 +42,7 @@ def stream_of(kind: str, body: Any) -> int:
         return ALARMS
     routine = (
         kind in ("tick", "used")
+        or (kind == "result" and not body["reasons"])
         or (kind == "train" and not body["causes"])
         or (kind == "judged" and is_position(body["command"][3], body["command"][5]))
         or (kind == "command" and is_position(body.get("action"), body.get("args")))

@@ -6,6 +6,8 @@ from typing import Any
 
 import msgspec
 
+from gateway.journal import store
+from gateway.journal.chain import TELEMETRY
 from gateway.journal.entries import DECISIONS, entry, is_news_at_start
 from gateway.journal.periods import Archive
 from gateway.journal.store import Record
@@ -42,7 +44,10 @@ class Verdict(msgspec.Struct):
 
 def rerun(site: Site, archive: Archive, start: int, end: int) -> Verdict:
     first, last = archive.last_id_by(start - 1), archive.last_id_by(end)
-    footing, run = archive.footing(first + 1), _Run(site)
+    footing, run = (
+        archive.footing(first + 1),
+        _Run(site, store.tally(archive.db).floors[TELEMETRY].id),
+    )
     newest = archive.last.id if archive.last else 0
     kinds = (*_DECIDED, *_INPUTS, "start", "checkpoint", "loss", "stop", "reload")
     groups = _grouped(archive.records(footing.id - 1 if footing else 0, newest, kinds))
@@ -77,7 +82,9 @@ def _grouped(records: Iterable[Record]) -> Iterator[list[tuple[Record, Any]]]:
 
 
 class _Run:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, expired: int) -> None:
+        """Up to the record `expired`, retention has removed the measurements."""
+        self._expired = expired
         self._site, self._digest, self.verdict = site, site.digest(), Verdict()
         self._engine: Engine | None = None
         self._fresh = self._changed = False
@@ -88,7 +95,7 @@ class _Run:
             record.kind == "checkpoint" and (body.get("afresh") or not self._engine)
         ):
             self._begin(body)
-        elif record.kind == "loss":
+        if record.kind == "loss" or record.id < self._expired:
             self._engine = None
         if record.kind not in _INPUTS:
             return

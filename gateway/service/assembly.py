@@ -13,6 +13,7 @@ from paho.mqtt.client import MQTTMessage
 
 from gateway.bus.embedded import start_broker
 from gateway.bus.publisher import Publisher
+from gateway.bus.sweep import sweep
 from gateway.commands.desk import Desk
 from gateway.commands.tokens import Verifier
 from gateway.journal.chain import Mark
@@ -34,6 +35,7 @@ from mappings.problems import Unusable
 from mappings.site import Site
 from pasarela_bus import Alarm, Chain
 
+SWEPT = "swept"  # in the journal's state: the site whose topics alone the broker holds
 HUSHED_MS = 50
 BUSY_MS = 5000  # that a reload waits for commands to end
 LAST_ORDERS_S = 0.5  # after a rule has failed, for the other rules' orders to get out
@@ -118,6 +120,9 @@ class Gateway:
             gc.freeze()  # and so does what the first reading of every point has made
             self._outputs.all_is_read()
             on_ready()
+            if self.site.mqtt and self._journal.kept.get(SWEPT) != self._outputs.digest:
+                await sweep(self.site.id, self.boot, self.publisher)
+                self._journal.keep(SWEPT, self._outputs.digest)
 
         tasks.create_task(when_ready())
 
@@ -138,9 +143,9 @@ class Gateway:
         with self._clock.guarded():
             self.site = self._dispatcher.site = site
             self.publisher.mode, self._journal.retention = site.about.mode, site.retention
-            for id_ in old.points.keys() & site.points.keys():
-                if old.points[id_].class_ != site.points[id_].class_:
-                    self.publisher.forget(f"points/{id_}")
+            for id_ in rewiring.points:
+                if site.points[id_].class_ != "safety":  # it may have been
+                    self.publisher.safety.forget(f"points/{id_}")
             self._field.rewire(rewiring)
             self._desk.describe(site, verifier)
             core.succeed(succession, digest, decisions, retired)

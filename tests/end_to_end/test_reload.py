@@ -118,6 +118,12 @@ async def test_only_the_changed_link_is_opened_again_and_removed_topics_are_clea
                 assert [it["quality"] for it in bus.all("points/b")] == ["good"]
                 two.change(1, 4.0)
                 await until(lambda: not bus["alarms/c.high"]["active"])
+
+                await asyncio.to_thread(gateway.stop)  # and so are those that go with a restart
+                write({"two": two}, points[-1:])
+                await asyncio.to_thread(gateway.start)
+                await until(lambda: not {"points/a", "points/b", "devices/one"} & bus.latest.keys())
+                assert bus["points/c"]["value"] == 4
             finally:
                 gateway.__exit__()
     result = pasarela("reload", site, "--data", gateway.data)

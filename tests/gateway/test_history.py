@@ -42,6 +42,14 @@ async def test_changes_within_a_millisecond_are_all_kept_and_writing_again_doubl
     assert len(stored(influxd, database="another")) == 6000
 
 
+async def test_a_database_that_we_make_keeps_its_rows_for_as_long_as_the_site_says(
+    tmp_path, influxd
+):
+    await write(tmp_path, 1)
+    drain(tmp_path, url=influxd.url, keep_days=400)
+    assert influxd.rows("t", "SHOW RETENTION POLICIES")[0]["duration"] == "9600h0m0s"
+
+
 async def test_text_stays_text(tmp_path, influxd):
     texts = [
         'say "hi", ok=1',

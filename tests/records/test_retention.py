@@ -76,6 +76,14 @@ def test_what_is_archived_reads_as_it_did(hour, tmp_path):
         "condition",
     )
 
+    keep(data, "example", before[0][-1]["at"] + 31 * DAY_MS)  # the measurements are gone
+    _, rerun, audit = read()
+    assert (rerun["different"], rerun["unchecked"] > 0, audit["budgets"]) == (
+        0,
+        True,
+        before[2]["budgets"],
+    )
+
 
 def test_each_stream_expires_in_its_own_time_and_the_chain_stays_whole(tmp_path):
     fill(data := tmp_path / "data", days=6, each=10_000)
