@@ -1,0 +1,94 @@
+"""One gateway's way to some servers, which can fail as a network does."""
+
+import asyncio
+import contextlib
+import socket
+import time
+from typing import Literal, TypeAlias
+
+# cut: connections are reset. half-open: they carry nothing ever again, and neither end is told.
+# stalled: what is sent arrives when the fault ends.
+Trouble: TypeAlias = Literal["", "cut", "half-open", "stalled"]
+
+
+class Cable:
+    def __init__(self) -> None:
+        self.trouble: Trouble = ""
+        self.used_at = 0.0  # when the gateway last called, or sent anything
+        self.ends: set[_End] = set()
+
+    async def lay(self, stack: contextlib.AsyncExitStack, near: int, far: int) -> None:
+        loop = asyncio.get_running_loop()
+        server = await loop.create_server(lambda: _Near(self, far), "127.0.0.1", near)
+        stack.callback(self.fail, "cut")
+        stack.callback(server.close)
+
+    def fail(self, trouble: Trouble) -> None:
+        self.trouble = trouble
+        for end in [*self.ends]:
+            end.follow()
+
+
+class _End(asyncio.Protocol):
+    def __init__(self, cable: Cable, other: "_End | None" = None) -> None:
+        self.cable, self.other = cable, other
+        self._held = bytearray()
+        self._swallows = self._ended = False
+
+    def connection_made(self, transport: asyncio.Transport) -> None:
+        self.transport = transport
+        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.cable.ends.add(self)
+        self.follow()
+
+    def data_received(self, data: bytes) -> None:
+        self._held += data
+        self.follow()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._ended = True
+        self.follow()
+
+    def follow(self) -> None:
+        trouble, other = self.cable.trouble, self.other
+        self._swallows |= trouble == "half-open"
+        if trouble == "cut":
+            self.transport.abort()
+        if trouble == "cut" or self._swallows:
+            self._held.clear()
+        if not other or trouble in ("stalled", "half-open"):
+            return
+        if self._held and not other.transport.is_closing():
+            other.transport.write(bytes(self._held))
+        self._held.clear()
+        if self._ended:
+            self.cable.ends.discard(self)
+            if not self._swallows or isinstance(self, _Near):  # the gateway must find out alone
+                other.transport.close()
+
+
+class _Near(_End):
+    def __init__(self, cable: Cable, far: int) -> None:
+        super().__init__(cable)
+        cable.used_at = time.monotonic()
+        self._far = far
+
+    def connection_made(self, transport: asyncio.Transport) -> None:
+        super().connection_made(transport)
+        self._calling = asyncio.create_task(self._call())
+
+    def data_received(self, data: bytes) -> None:
+        self.cable.used_at = time.monotonic()
+        super().data_received(data)
+
+    async def _call(self) -> None:
+        try:
+            _, self.other = await asyncio.get_running_loop().create_connection(
+                lambda: _End(self.cable, self), "127.0.0.1", self._far
+            )
+        except OSError:
+            self.transport.abort()
+            self.cable.ends.discard(self)
+        else:
+            self.other._swallows |= self._swallows
+            self.follow()
