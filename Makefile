@@ -1,4 +1,5 @@
 PYTHON ?= python3
+SEED ?= 1
 BIN := .venv/bin
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 PEER := tests/peers/opcua
@@ -7,7 +8,7 @@ install = scripts/uv pip install --python $(BIN)/python $(1) || $(PIP) install $
 
 unexport PYTHONDONTWRITEBYTECODE  # the tests start our command hundreds of times
 
-.PHONY: demo test test-slow lint bench screenshots lock test-tools debian-tools
+.PHONY: demo test test-slow lint bench faults takeover soak loss screenshots lock test-tools debian-tools
 
 demo: .venv/installed
 	@command -v influxd >/dev/null || scripts/debian-packages influxdb || echo "Going on without InfluxDB."
@@ -32,6 +33,16 @@ bench: test-tools
 	$(BIN)/python -m benchmarks.console
 	$(BIN)/python -m benchmarks.lists
 	$(BIN)/python -m benchmarks.race
+
+faults: test-tools
+	$(BIN)/python -m benchmarks.faults --seed $(SEED) --faults 200
+
+takeover soak: test-tools
+	$(BIN)/python -m benchmarks.$@
+
+loss: test-tools
+	@scripts/debian-packages strace
+	$(BIN)/python -m benchmarks.loss
 
 screenshots: test-tools
 	$(BIN)/python -m scripts.screenshots

@@ -46,7 +46,7 @@ class Judges:
         """`slack` multiplies each time limit, for a machine that is starved."""
         self.slack, self.findings = slack, dict[tuple[str, str], str]()
         self.counts, self.worst = Counter[str](), defaultdict[str, float](float)
-        self.found = asyncio.Event()
+        self.found, self.last_ordered_by = asyncio.Event(), ""  # a command's id
         self._stage, self._site, self._plant, self._bus = stage, stage.site, stage.plant, stage.bus
         self._ticked, self._clock = time.monotonic(), 0.0
         self._commands: dict[str, _Command] = {}
@@ -74,8 +74,9 @@ class Judges:
             print(f"{time.time():.3f} FOUND {text}", flush=True)
             self.found.set()
 
-    def stands(self, *guard: str) -> bool:
-        return guard in self._guards
+    @property
+    def standing(self) -> set[Guard]:
+        return {*self._guards}
 
     def on_press(self, stop: str, zone: str) -> None:
         self.counts["stops pressed"] += 1
@@ -184,9 +185,9 @@ class Judges:
         """A guard binds if it stood when the command was sent, or well before the order left."""
         began, ended = self._held_since.get(self._site.points[point].device, (0, -NEWS_S))
         left = began if self._now - ended < NEWS_S else self._now
-        for command in reversed(self._commands.values()):
+        for id_, command in reversed(self._commands.items()):
             if command.may_order and (command.action, command.target) == (action, target):
-                command.may_order = False
+                command.may_order, self.last_ordered_by = False, id_
                 break
         else:
             self.find("unsafe closing", target, f"was ordered ({action}) with no command")
@@ -268,7 +269,7 @@ class Judges:
     def _judge_memory(self) -> None:
         """What one gateway has granted or latched, its successor must show."""
         bus, boot = self._bus, self._bus.trusted
-        for (kind, subject), (_, granted_by) in self._guards.items():
+        for (kind, subject), (_, granted_by) in [*self._guards.items()]:
             topic = {"cut": f"zones/{subject}", "permit": f"permits/{subject}"}.get(kind)
             said = bus[topic or "restrictions"]
             if kind in ("earth", "no CZ") or said.get("boot") != boot or boot == granted_by:
@@ -276,3 +277,4 @@ class Judges:
             items = [it["id"] for it in said.get("items", ())]
             if not (said.get("cut") or said.get("holders") or subject in items):
                 self.find("forgotten", f"{kind} {subject}", f"of {granted_by} is not in {boot}")
+                del self._guards[kind, subject]

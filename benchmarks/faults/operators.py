@@ -94,14 +94,14 @@ class Operator:
 
     async def _close_by_hand(self, feeder: str, zone: str) -> None:
         """T7, and a voltage that no gateway has ordered."""
-        if self._judges.stands("cut", zone):
+        if ("cut", zone) in self._judges.standing:
             self.doing = f"waiting for {feeder}, closed by hand, to be opened"
             position = self._site.switches[feeder].position
             self._stage.operate(position, "closed")
             while self._plant.values[position] == "moving" and feeder not in self._plant.closed:
                 await asyncio.sleep(0.02)
             self._judges.on_hand(feeder, zone)
-            while not self._stage.is_cut(zone):
+            while ("cut", zone) in self._judges.standing and not self._stage.is_cut(zone):
                 await asyncio.sleep(0.02)
 
     async def restore(self, zone: str) -> None:

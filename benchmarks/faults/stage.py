@@ -53,6 +53,10 @@ class Member(Process):
         begun = max(self.etcd.used_at, self.field.used_at) > self._began
         return self.meant_to_run and begun and not self.frozen
 
+    @property
+    def stands_by(self) -> bool:
+        return (said := self.output).rfind(" is standing by") > said.rfind(" is running in ")
+
     def begin(self) -> None:
         self.said += self.output if self.popen else ""
         self.start()
@@ -169,8 +173,8 @@ class Stage:
         """Until one is in service, and the other follows it."""
 
         def both() -> bool:
-            lost = f"{self.site.id}.standby_lost" in self.bus.alarms()
-            return self.bus.trusted and not lost and all(it.awake for it in self.members)
+            following = (it.stands_by for it in self.members if it is not self.active)
+            return bool(self.bus.trusted) and all(following)
 
         await until(both, START_S)
 
