@@ -18,7 +18,7 @@ K = 12  # frames that we may have unacknowledged
 W = 8  # frames after which we acknowledge
 T1_S = 15  # at least, for an acknowledgement; the link notices silence sooner
 T2_S = 0.1  # before we acknowledge fewer than W; short, for devices whose k is under our w
-BACKLOG = 1024  # ASDUs that may wait before the socket is left unread
+BACKLOG = 1024  # ASDUs from a device with no window, past which the socket is left unread
 
 _START, _LONGEST, _MODULUS = 0x68, 253, 0x8000
 _HEAD = struct.Struct("<BBHH")  # start, length, and the control field's two halves
@@ -55,8 +55,13 @@ class Connection(asyncio.Protocol):
             on_asdus()
 
     def take(self) -> bytes | None:
-        """The next ASDU. What came before a failure is still there after it."""
+        """The next ASDU. What came before a failure is still there after it.
+
+        Only what is taken is acknowledged. So a backlog stays in the device, which can put a stop
+        ahead of its measurements, and here a stop waits behind no more than the device's window.
+        """
         if self._inbox:
+            self._owe_acknowledgement()
             return self._inbox.popleft()
         if self._paused and not self._failure:
             self._paused = False
@@ -71,7 +76,7 @@ class Connection(asyncio.Protocol):
             raise ConnectionError
         if leaving:
             leaving()
-        self._write(self._sent << 1, self._received << 1, asdu)
+        self._write(self._sent << 1, self._taken << 1, asdu)
         self._sent, self._to_acknowledge = (self._sent + 1) % _MODULUS, 0
         self._unacknowledged.append(time.monotonic())
 
@@ -113,15 +118,9 @@ class Connection(asyncio.Protocol):
             self._on_frame()
         if self._inbox:
             self._on_asdus()
-        if self._failure:
-            return
-        if len(self._inbox) > BACKLOG and not self._paused:
+        if len(self._inbox) > BACKLOG and not (self._paused or self._failure):
             self._paused = True
             self._transport.pause_reading()
-        if self._to_acknowledge >= W:  # after any orders, which do it too
-            self._loop.call_soon(self._acknowledge)
-        elif self._to_acknowledge and not self._acknowledging:
-            self._acknowledging = self._loop.call_later(T2_S, self._acknowledge_late)
 
     def _on_apdu(self, first: int, second: int, asdu: bytes) -> None:
         if not first & 1:
@@ -129,9 +128,10 @@ class Connection(asyncio.Protocol):
             if first >> 1 != self._received:
                 raise ConnectionError("a frame is missing from its sequence")
             self._received = (self._received + 1) % _MODULUS
-            self._to_acknowledge += 1
             if asdu:
                 self._inbox.append(asdu)
+            else:
+                self._owe_acknowledgement()
         elif first & 3 == _SUPERVISORY:
             self._on_acknowledgement(second >> 1)
         elif (function := first & 0xFF) == _TESTFR_ACT:
@@ -154,10 +154,21 @@ class Connection(asyncio.Protocol):
         while len(self._unacknowledged) > left:
             self._unacknowledged.popleft()
 
+    @property
+    def _taken(self) -> int:
+        return (self._received - len(self._inbox)) % _MODULUS
+
+    def _owe_acknowledgement(self) -> None:
+        self._to_acknowledge += 1
+        if self._to_acknowledge == W:
+            self._loop.call_soon(self._acknowledge)
+        elif not self._acknowledging:
+            self._acknowledging = self._loop.call_later(T2_S, self._acknowledge_late)
+
     def _acknowledge(self) -> None:
         if self._to_acknowledge:
             self._to_acknowledge = 0
-            self._write(_SUPERVISORY, self._received << 1)
+            self._write(_SUPERVISORY, self._taken << 1)
 
     def _acknowledge_late(self) -> None:
         self._acknowledging = None

@@ -112,7 +112,7 @@ class _Session:
         try:
             await self._connection.watch()
         except ConnectionError:
-            while self._take_burst():  # the device may have had these acknowledged
+            while self._take_burst():  # the device may not send these again
                 pass
             raise
         finally:

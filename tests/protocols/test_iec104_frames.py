@@ -66,6 +66,16 @@ async def test_frames_are_found_however_they_are_split_and_are_acknowledged(ours
     await until(lambda: acknowledgement(2) in wire.frames)
 
 
+async def test_only_what_has_been_taken_is_acknowledged(ours, wire):
+    ours.data_received(b"".join(map(information, range(12))))
+    for _ in range(9):
+        ours.take()
+    await until(lambda: acknowledgement(9) in wire.frames)
+    await ours.send(b"y")
+    assert wire.frames[-1] == information(0, 9, b"y")
+    assert acknowledgement(12) not in wire.frames
+
+
 async def test_sequence_numbers_wrap(ours, wire):
     for count in range(0x8002):
         await ours.send(b"y")
