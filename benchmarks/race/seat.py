@@ -21,7 +21,7 @@ SO_TIMESTAMPNS = 35
 SCAN_S = 0.01  # telemetry goes out in a burst this often
 OBJECTS = 16  # tagged floats that fit an ASDU
 ORDER_BYTES = 16
-PATIENCE_S = 10
+PATIENCE_S = 30
 
 
 class Seat:
