@@ -32,7 +32,7 @@ class Client(Driver):
         )
         self._channel.units.add(device.unit)
         self._metronome: Metronome = context.shared.setdefault(Metronome, Metronome())
-        self._phase = self._metronome.join()
+        self._member, self._phase = self._metronome.join(), 0.0
         self._due = 0.0  # the last beat that it has asked for
         self._blocks = plan(device, points)
         self._wholes = {p.id: context.wholes[p.id] for p in points if p.id in context.wholes}
@@ -54,7 +54,7 @@ class Client(Driver):
             block.answered_at = time.monotonic()
             looks = (seen[item.point.id] for item in block.items if item.point.id in seen)
             block.seen_at = min(looks, default=-math.inf)
-        self._heard, self._due = False, 0.0
+        self._heard, self._due, self._phase = False, 0.0, self._metronome.phase(self._member)
         self._channel.users += 1
         try:
             async with asyncio.TaskGroup() as tasks:

@@ -5,8 +5,8 @@ import math
 import time
 from collections.abc import Callable
 
-PHASES = 10  # groups a period: few wake-ups, and no long burst
-GROUP = 8  # devices that join one phase before the next is begun
+GROUP = 20  # devices to a beat: fewer wake-ups cost less, and a longer burst delays a stop
+FEWEST_BEATS, MOST_BEATS = 4, 10  # a period
 
 
 class Metronome:
@@ -14,10 +14,14 @@ class Metronome:
         self._members = 0
         self._beats: dict[float, list[Callable[[], None]]] = {}
 
-    def join(self) -> float:
-        """A phase, from 0 to 1."""
+    def join(self) -> int:
         self._members += 1
-        return (self._members - 1) // GROUP % PHASES / PHASES
+        return self._members
+
+    def phase(self, member: int) -> float:
+        """From 0 to 1. Ask when all have joined."""
+        beats = min(max(FEWEST_BEATS, math.ceil(self._members / GROUP)), MOST_BEATS)
+        return member % beats / beats
 
     @staticmethod
     def next_beat(period: float, phase: float, last: float) -> float:
