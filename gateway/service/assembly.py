@@ -99,7 +99,8 @@ class Gateway:
     async def start(self, on_ready: Callable[[], None]) -> None:
         tasks = self._tasks
         gc.freeze()  # what exists by now lives on: no collection need stop the loop to scan it
-        gc.set_threshold(10_000)  # above what waits for the journal, which needs no collection
+        # Above what waits for the journal; and if more does wait, no collection scans much of it.
+        gc.set_threshold(10_000, 1, 50)
         if not self.site.mqtt:
             await start_broker(self.site, tasks)[0]
         self._core.start()
