@@ -11,6 +11,8 @@ from pathlib import Path
 
 import msgspec
 
+from benchmarks.race.meters import journalled
+from mappings.samples import now_ms
 from simulator.copies import free_port
 from tests.support.servers import PASARELA
 
@@ -48,6 +50,10 @@ class Contender(ABC):
         if topic.startswith("plant/"):
             _, device, register = topic.split("/")
             yield int(device), int(register), int(payload)
+
+    def unrecorded(self, site: Site, since_ms: int, changes: int) -> int:
+        """How many of the changes its journal lacks, if it keeps one."""
+        return 0
 
 
 class FloorSpread(Contender):
@@ -148,6 +154,9 @@ class Pasarela(Contender):
         site.write("site.toml", text)
         site.write("points.csv", "\n".join(rows))
         return [PASARELA, "run", str(site.folder), "--data", "data"]
+
+    def unrecorded(self, site: Site, since_ms: int, changes: int) -> int:
+        return max(0, changes - journalled(site.folder / "data", since_ms, now_ms()))
 
     def decode(self, topic: str, payload: bytes) -> Iterator[Point]:
         name = topic.removeprefix("race/points/p")

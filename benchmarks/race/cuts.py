@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import tomli_w
 
+from benchmarks.race.meters import journalled
 from benchmarks.race.seat import DEVICE, PATIENCE_S, Seat
 from gateway.commands.client import Sender
 from gateway.commands.tokens import sign
 from gateway.commands.users import add_user, read_private_key
-from gateway.journal import store
 from logic_traccion.network import Network
 from mappings.samples import now_ms
 from mappings.site import Site
@@ -94,11 +94,7 @@ class Line(NamedTuple):
         return max((await seat.stop(contact, self.orders[contact])).values())
 
     def changes_per_s(self, first_ms: int, last_ms: int) -> float:
-        query = "SELECT count(*) FROM records WHERE kind = 'sample' AND at BETWEEN ? AND ?"
-        with contextlib.closing(store.open_for_reading(self.gateway.data)) as db:
-            return (
-                1000 * db.execute(query, (first_ms, last_ms)).fetchone()[0] / (last_ms - first_ms)
-            )
+        return 1000 * journalled(self.gateway.data, first_ms, last_ms) / (last_ms - first_ms)
 
 
 @contextlib.asynccontextmanager

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import psutil
 
+from gateway.journal import store
+
 
 def percentile(values: Iterable[float], share: float) -> float:
     """By nearest rank."""
@@ -27,9 +29,16 @@ def usage(pid: int) -> tuple[float, float]:
     return cpu, mib
 
 
+def journalled(data: Path, first_ms: int, last_ms: int) -> int:
+    """The samples that a gateway's journal holds of a period."""
+    query = "SELECT count(*) FROM records WHERE kind = 'sample' AND at BETWEEN ? AND ?"
+    with contextlib.closing(store.open_for_reading(data)) as db:
+        return db.execute(query, (first_ms, last_ms)).fetchone()[0]
+
+
 class Machine:
     def __init__(self) -> None:
-        self._before = psutil.cpu_times()
+        self._before, self._load = psutil.cpu_times(), os.getloadavg()[0]
 
     def __str__(self) -> str:
         """With how its time was spent since this was made."""
@@ -41,5 +50,6 @@ class Machine:
         return (
             f"{os.cpu_count()} cores of {next(models, platform.machine())}, "
             f"{psutil.virtual_memory().total / 2**30:.0f} GiB, Python {platform.python_version()}. "
+            f"The load average was {self._load:.1f} before the run. "
             f"The host stole {steal:.1%} of the time, and {idle:.0%} was idle."
         )

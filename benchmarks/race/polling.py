@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from benchmarks.race.contenders import HOST, REGISTERS, Contender, Point, Site
 from benchmarks.race.meters import usage
+from mappings.samples import now_ms
 from simulator.copies import free_port
 from tests.support.servers import Mosquitto, Process
 from tests.support.waiting import until
@@ -32,7 +33,7 @@ class Load(NamedTuple):
 
 class Outcome(NamedTuple):
     changes: int
-    lost: int  # or published with a value that the register never had
+    lost: int  # to the bus or the journal; or published with a value that the register never had
     latencies_ms: list[float]
     waits_ms: list[float]  # for the next poll
     polled: float  # the share of the polls due that were made
@@ -148,19 +149,20 @@ async def race(contender: Contender, load: Load, folder: Path) -> Outcome:
         await asyncio.sleep(SETTLE_S)
 
         cpu_before = usage(pid)[0]
-        plant.start, plant.polls = monotonic(), 0
+        plant.start, plant.polls, began_ms = monotonic(), 0, now_ms()
         await asyncio.sleep(load.seconds)
         cpu, polls = usage(pid)[0] - cpu_before, plant.polls
         for _ in range(round(DRAIN_S / HOLD_S)):
             await asyncio.sleep(HOLD_S)  # first, so that our reading delays no last change
-            if changes.keys() <= (seen := subscriber.seen()).keys():
+            unrecorded = contender.unrecorded(site, began_ms, len(changes))
+            if changes.keys() <= (seen := subscriber.seen()).keys() and not unrecorded:
                 break
         peak = usage(pid)[1]
     latencies = [1000 * (seen[p] - plant.start - at) for p, at in changes.items() if p in seen]
     wrong = sum(1 for point in seen if point[2] and point not in changes)
     return Outcome(
         len(changes),
-        len(changes) - len(latencies) + wrong,
+        max(len(changes) - len(latencies), unrecorded) + wrong,
         latencies,
         [1000 * wait for wait in plant.waits],
         polls / (load.devices * load.seconds * 1000 / POLL_MS),
