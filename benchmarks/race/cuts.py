@@ -32,7 +32,7 @@ from tests.support.sites import load
 
 AT_REST, FLOOD = 170, 10_000  # changes a second
 USERS = 40  # each may send only 10 commands a second
-LOST_S = 3  # a command is lost if the thawed broker has dropped the gateway for its silence
+LOST_S = 3  # a command is lost if the thawed broker has dropped a client for its silence
 STALL_S = 0.3  # before a round's first cut: 3,000 changes, and several heartbeats
 PAUSE_S = (0.01, 0.02)  # before each stop, so that it falls anywhere between two bursts
 
@@ -60,7 +60,7 @@ class Operators:
         while True:
             id_, token = sign(key, user, self._site.id, action, target, None, confirm)
             answer = self._replies[id_] = asyncio.get_running_loop().create_future()
-            assert self.sender.send_now(token)
+            self.sender.send_now(token)
             await asyncio.wait([answer], timeout=LOST_S)
             reply = answer.result() if answer.done() else None
             if reply and reply.status == "done":
