@@ -68,7 +68,7 @@ class Link:
     def follow(self, earlier: "Link", same: Sequence[Point]) -> None:
         """Take another's place. What it read of the `same` points holds while it is recent."""
         self._carried = {point.id: point for point in same}
-        self._carried_until = time.monotonic() + self._lost_after_s
+        self._carried_until = earlier._last_contact + self._lost_after_s
         self._unread |= {it.id: earlier._unread.get(it.id, earlier._heard_at) for it in same}
 
     def retire(self) -> None:

@@ -242,11 +242,11 @@ KINDS = {
     "budget_broken": Kind(
         3,
         Words(
-            "Se excedió el tiempo {budget} ({limit_ms} ms) en {subject}",
+            "{name}: se excedió el tiempo {budget} ({limit_ms} ms) en {subject}",
             "Avise a mantenimiento. pasarela audit muestra qué etapa fue la lenta.",
         ),
         Words(
-            "Time budget {budget} ({limit_ms} ms) was broken by {subject}",
+            "{name}: time budget {budget} ({limit_ms} ms) was broken by {subject}",
             "Tell maintenance. pasarela audit shows which stage was slow.",
         ),
     ),

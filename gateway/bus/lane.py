@@ -319,7 +319,7 @@ class Lane:
             self._loop.call_soon(self._pump)
 
     def _pump(self) -> None:
-        if not self.may_speak():
+        if self._client and not self.may_speak():
             self._await_room(False)
             self._pump_due = True
             self._loop.call_later(MUTE_S, self._pump)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import math
+import os
 import sqlite3
 import time
 from collections import deque
@@ -58,7 +59,6 @@ class Journal:
         self.on_used: Callable[[str], None] = lambda id_: None
         self.trouble = ""
         self.dropped = 0  # since the start
-        self._waiters: deque[Callable[[bool], None]] = deque(maxlen=MAX_WAITERS)
         self._rows: list[store.Row] = []
         self._state: dict[str, object] = {}
         self._dropped = 0  # since the last `loss` record
@@ -71,6 +71,7 @@ class Journal:
         self._closing = False
 
     def forget_listeners(self) -> None:
+        self._waiters: deque[Callable[[bool], None]] = deque(maxlen=MAX_WAITERS)
         self.on_change: Callable[[bool, str], None] = lambda well, reason: None
         self.on_seal: Callable[[Mark], None] = lambda head: None
         self.on_removal: Callable[[Removal], None] = lambda removal: None
@@ -228,10 +229,7 @@ class Journal:
             self._urgent.clear()
         sealed = self._closing or time.monotonic() >= self._sealed_at + SEAL_S
         try:
-            self._db = self._db or await self._on_disk(
-                store.open_for_writing, self._data, self._site
-            )
-            head = await self._on_disk(store.append, self._db, rows, state, sealed)
+            head = await self._on_disk(self._append, rows, state, sealed)
         except (sqlite3.Error, msgspec.DecodeError, KeyError, UnicodeError, Unusable) as error:
             self._state = state | self._state
             self._waiting.set()
@@ -253,6 +251,12 @@ class Journal:
         if not self._dropped:
             self._tell("")
         return True
+
+    def _append(self, rows: list[store.Row], state: dict[str, object], sealed: bool) -> Mark | None:
+        if not os.path.exists(self._data / store.FILE):  # SQLite would write on, to nowhere
+            raise store.Damaged("Its file is gone.", "")
+        self._db = self._db or store.open_for_writing(self._data, self._site)
+        return store.append(self._db, rows, state, sealed)
 
     async def _begin_afresh(self) -> None:
         """Damage in service. The state is known, so nobody has to confirm it."""

@@ -26,7 +26,7 @@ class Vitals:
         return Snapshot(
             taken=time.monotonic(),
             mode=publisher.mode,
-            ready=publisher.ready.is_set(),
+            ready=publisher.ready.is_set() and publisher.vouches(),
             lag=self._lag,
             links={id_: (it.connected, it.overruns) for id_, it in self._links.items()},
             lanes={id_: (it.connected, it.waiting) for id_, it in publisher.lanes.items()},

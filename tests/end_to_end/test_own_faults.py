@@ -59,7 +59,7 @@ def test_with_a_full_disk_it_starts_cuts_permits_nothing_and_loses_nothing(line)
     assert not line.journal("loss")
 
 
-def test_a_stalled_disk_holds_up_no_cut(line):
+def test_a_stalled_disk_holds_up_no_cut_and_a_journal_lost_in_service_is_made_again(line):
     with contextlib.closing(sqlite3.connect(line.gateway.data / store.FILE, timeout=30)) as db:
         db.execute("BEGIN IMMEDIATE")
         line.inject("press", "EST_R1")
@@ -68,6 +68,13 @@ def test_a_stalled_disk_holds_up_no_cut(line):
         assert not line.journal("order")
     line.bus.wait("alarms/example.journal_failed", active=False)
     wait_for(lambda: line.journal("order"))
+
+    line.inject("release", "EST_R1")
+    (line.gateway.data / store.FILE).unlink()
+    line.bus.wait("alarms/example.journal_replaced", active=True)
+    line.do("station.hold", "PON")
+    line.bus.wait("zones/A", boot=line.restart(), cut=True)
+    assert "example.unconfirmed" not in line.bus.active_alarms()
 
 
 def test_a_damaged_journal_is_set_aside_and_nothing_closes_until_permits_are_confirmed(line):

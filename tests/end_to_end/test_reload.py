@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import signal
 
 import psutil
 import pytest
@@ -99,7 +100,7 @@ async def test_only_the_changed_link_is_opened_again_and_removed_topics_are_clea
         points = ["a,one,1,float32,,", "b,one,2,bool,,", "c,two,1,float32,,"]
         alarms = {"on": {"points": ["b"], "equals": True}}
         site = write({"one": one, "two": two, "three": three}, [*points, "d,three,1,float32,,"], alarms=alarms)  # fmt: skip
-        gateway = Gateway(site, tmp_path / "data")
+        gateway = Gateway(site, tmp_path / "data", start_new_session=True)
         with Bus(mosquitto.port, "t") as bus:
             try:
                 await asyncio.to_thread(gateway.start)
@@ -118,6 +119,9 @@ async def test_only_the_changed_link_is_opened_again_and_removed_topics_are_clea
                 assert [it["quality"] for it in bus.all("points/b")] == ["good"]
                 two.change(1, 4.0)
                 await until(lambda: not bus["alarms/c.high"]["active"])
+
+                gateway.popen.send_signal(signal.SIGHUP)
+                await until(lambda: "Links opened: none." in gateway.output)
 
                 await asyncio.to_thread(gateway.stop)  # and so are those that go with a restart
                 write({"two": two}, points[-1:])
