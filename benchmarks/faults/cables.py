@@ -7,8 +7,8 @@ import time
 from typing import Literal, TypeAlias
 
 # cut: connections are reset. half-open: they carry nothing ever again, and neither end is told.
-# stalled: what is sent arrives when the fault ends.
-Trouble: TypeAlias = Literal["", "cut", "half-open", "stalled"]
+# deaf: the same, but only towards the gateway. stalled: what is sent arrives when the fault ends.
+Trouble: TypeAlias = Literal["", "cut", "half-open", "deaf", "stalled"]
 
 
 class Cable:
@@ -51,7 +51,7 @@ class _End(asyncio.Protocol):
 
     def follow(self) -> None:
         trouble, other = self.cable.trouble, self.other
-        self._swallows |= trouble == "half-open"
+        self._swallows |= trouble == "half-open" or (trouble == "deaf" and type(self) is _End)
         if trouble == "cut":
             self.transport.abort()
         if trouble == "cut" or self._swallows:

@@ -22,6 +22,7 @@ TAKEOVER_S = 3.0  # A9
 MAKE_WAY_S = 5.0  # for a leader without the field to give its seat to one that may have it
 
 Guard: TypeAlias = tuple[str, str]  # what stands in the way of a closing, and where
+LATE = "a latch that a successor did not show"
 ENDED_BY = {
     "reset": "cut",
     "zone.authorize": "no CZ",
@@ -55,6 +56,7 @@ class Judges:
         self._ended: dict[Guard, float] = {}  # when its end was last asked for
         self._asked: set[str] = set()  # zones whose cut was called for since their last reset
         self._uncut: dict[str, str] = {}  # by zone: the point that calls for its cut
+        self._by_hand: set[str] = set()  # zones last fed by no gateway's order
         self._since: dict[tuple[str, str], float] = {}
         self._held_since: dict[str, tuple[float, float]] = {}  # a frozen device: from, to
         self._blind_at = -SILENT_S  # the last time that a way to the field was at fault
@@ -86,6 +88,7 @@ class Judges:
     def on_hand(self, switch: str, zone: str) -> None:
         self.counts["feeders closed by hand under a cut"] += 1
         self._uncut[zone] = self._site.switches[switch].position
+        self._by_hand.add(zone)
 
     def on_tried(self, guards: list[Guard], reply: Payload) -> None:
         if reply["status"] == "refused":
@@ -151,6 +154,8 @@ class Judges:
         if kind and status == "done" and command.at > self._ended.get(guard, -1):
             self.counts[f"{kind}s granted"] += 1
             self._guards[guard] = (self._now, boot)
+            if kind == "permit" and self._is_fed(self._island(command.target)):
+                self.find("wrong dead", command.target, "is fed, and a permit was granted on it")
 
     def _follow_the_field(self) -> None:
         site, plant, now = self._site, self._plant, self._now
@@ -173,6 +178,7 @@ class Judges:
         earths = switch and self._site.switches[switch].kind == "CC"
         if switch and value == "closed":
             self.counts["closings"] += 1
+            self._by_hand -= {zone for kind, zone in self._guards_of(switch) if kind == "cut"}
             self._judge_order(point, "switch.close", switch, [*self._guards_of(switch)])
             if earths and self._is_fed(self._island(self._earthed_by(switch))):
                 self.find("unsafe closing", switch, "earthed a section that is fed")
@@ -259,9 +265,10 @@ class Judges:
             said = self._bus.trusted and self._bus[f"sections/{id_}"].get("state") == "dead"
             wrong = said and self._plant.values[section.voltage] >= 50
             self.counts["looks at a dead section"] += bool(said)
+            unknowable = blind and section.zone in self._by_hand
             for what, holds, limit in (
-                ("dead with voltage, on sound links", wrong and not blind, NEWS_S),
-                ("dead with voltage, on any link", wrong, SILENT_S + NEWS_S),
+                ("dead with voltage", wrong and not unknowable, NEWS_S),
+                ("dead with voltage, fed by hand behind a silent link", wrong, SILENT_S + NEWS_S),
             ):
                 if self._lasted(what, id_, holds) > limit * self.slack:
                     self.find("wrong dead", id_, f"is {what}")
@@ -269,12 +276,14 @@ class Judges:
     def _judge_memory(self) -> None:
         """What one gateway has granted or latched, its successor must show."""
         bus, boot = self._bus, self._bus.trusted
-        for (kind, subject), (_, granted_by) in [*self._guards.items()]:
-            topic = {"cut": f"zones/{subject}", "permit": f"permits/{subject}"}.get(kind)
-            said = bus[topic or "restrictions"]
-            if kind in ("earth", "no CZ") or said.get("boot") != boot or boot == granted_by:
+        for (kind, subject), (since, granted_by) in [*self._guards.items()]:
+            if kind in ("earth", "no CZ"):
                 continue
+            topic = {"cut": f"zones/{subject}", "permit": f"permits/{subject}"}.get(kind)
+            said, what = bus[topic or "restrictions"], f"{kind} {subject} of {granted_by}"
             items = [it["id"] for it in said.get("items", ())]
-            if not (said.get("cut") or said.get("holders") or subject in items):
-                self.find("forgotten", f"{kind} {subject}", f"of {granted_by} is not in {boot}")
+            shown = said.get("cut") or said.get("holders") or subject in items
+            missing = said.get("boot") == boot != granted_by and not shown
+            if self._lasted(LATE, f"{what} {since}", missing) > NEWS_S * self.slack:
+                self.find("forgotten", what, f"is not in {boot}")
                 del self._guards[kind, subject]

@@ -115,7 +115,8 @@ class Operator:
             own = [it for it in self._stage.feeders_of(zone) if switches[it].kind != "ITP"]
             for switch in own:
                 if switch not in plant.closed:
-                    await self.ask("switch.close", switch)
+                    if (await self.ask("switch.close", switch)).get("status") == "failed":
+                        await self._try_permit(switch, zone)
             if plant.closed.issuperset(own):
                 break
             await asyncio.sleep(RETRY_S)
@@ -127,6 +128,12 @@ class Operator:
                 await self.ask("restriction.lift", item["id"])
         if any(self._bus[f"stations/{it}"].get("hold") for it in self._site.stations):
             await self.ask("line.release", self._site.id)
+
+    async def _try_permit(self, switch: str, zone: str) -> None:
+        """After a closing that has failed, and may have closed."""
+        for section in {*self._site.switches[switch].between} & {*self._stage.sections_of(zone)}:
+            await self.ask("permit.issue", section)
+        await self._hand_back(zone)
 
     async def _give_cz(self, zone: str) -> None:
         while not self._shows(f"zones/{zone}", cz=True):

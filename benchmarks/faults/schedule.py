@@ -14,8 +14,8 @@ from benchmarks.faults.stage import Member, Stage
 
 _OF_A_GATEWAY = [
     "process kill", "process freeze", "process restart", "disk full", "helper kill", "site reload",
-    "field cut", "field half-open", "broker cut", "broker half-open", "broker stalled",
-    "etcd cut", "etcd half-open", "etcd stalled",
+    "field cut", "field half-open", "field deaf", "broker cut", "broker half-open", "broker deaf",
+    "broker stalled", "etcd cut", "etcd half-open", "etcd deaf", "etcd stalled",
 ]  # fmt: skip
 # Each is whose it is, what fails, and how. One that is here twice comes twice as often.
 KINDS = [
@@ -66,7 +66,7 @@ async def inject(stage: Stage, burst: list[Fault]) -> None:
         name = members[whose].name if whose in members else ""
         print(f"{time.time():.3f} {fault.kind} {name}, {fault.lasts_s:.1f} s", flush=True)
         if whose in members:
-            failing = _of_a_gateway(members[whose], what, how, fault.pick)
+            failing = _of_a_gateway(stage, members[whose], what, how, fault.pick)
         elif what == "device":
             failing = _of_a_device(stage, whose, how, fault.pick)
         else:
@@ -78,7 +78,9 @@ async def inject(stage: Stage, burst: list[Fault]) -> None:
 
 
 @contextlib.asynccontextmanager
-async def _of_a_gateway(member: Member, what: str, how: str, pick: int) -> AsyncIterator[None]:
+async def _of_a_gateway(
+    stage: Stage, member: Member, what: str, how: str, pick: int
+) -> AsyncIterator[None]:
     if how == "freeze":
         member.frozen = True
         member.freeze()
@@ -102,6 +104,9 @@ async def _of_a_gateway(member: Member, what: str, how: str, pick: int) -> Async
         await member.reload([*member.site.devices][pick % len(member.site.devices)])
         yield
     else:
+        if (what, how) == ("field", "deaf"):  # at the worst moment, if one comes
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(stage.simulator.closing(), 2)
         getattr(member, what).fail(how)
         yield
         getattr(member, what).fail("")

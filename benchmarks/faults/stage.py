@@ -100,6 +100,12 @@ class Member(Process):
 
 class WatchedSimulator(Simulator):
     on_order: Callable[[str, Value], None] = staticmethod(lambda point, value: None)
+    _closing: asyncio.Event | None = None
+
+    async def closing(self) -> None:
+        """Until the next order to close has come."""
+        self._closing = asyncio.Event()
+        await self._closing.wait()
 
     def _on_order(self, point: Point, raw: Raw) -> bool:
         self.plant.advance(time.monotonic())
@@ -107,6 +113,8 @@ class WatchedSimulator(Simulator):
         taken = super()._on_order(point, raw)
         if self.plant.orders is not before:
             self.on_order(*self.plant.orders[-1][1:])
+            if self._closing and self.plant.orders[-1][2] == "closed":
+                self._closing.set()
         return taken
 
 
