@@ -11,7 +11,7 @@ from typing import Protocol
 import msgspec
 
 from mappings.points import Point
-from mappings.samples import Sample, Value, now_ms
+from mappings.samples import CLOSED, OPEN, Sample, Value, now_ms
 from protocols.interface import Driver, Leaving, NotDelivered, OrderError, Refused
 
 log = logging.getLogger(__name__)
@@ -60,6 +60,7 @@ class Link:
         # What this session has not read yet, and when the device last spoke in one that had.
         self._unread = {point.id: -math.inf for point in points}
         self._heard_at = -math.inf
+        self._closing: dict[str, asyncio.TimerHandle] = {}  # ordered closed, and last read open
 
     @property
     def connected(self) -> bool:
@@ -101,12 +102,39 @@ class Link:
             or time.monotonic() - self._last_contact > QUIET_S
         ):
             raise NotDelivered("the device is not answering")
+        if within_s <= 0:
+            raise NotDelivered("its time has passed")
+        loop = asyncio.get_running_loop()
+        due = loop.time() + within_s
+
+        def left() -> None:
+            leaving()
+            if value == CLOSED and point.type == "position":
+                self._stop_waiting(point.id)
+                self._closing[point.id] = loop.call_at(due, self._doubt, point)
+
         try:
-            async with asyncio.timeout(within_s):
-                await self.write(point, value, leaving)
+            async with asyncio.timeout_at(due):
+                await self.write(point, value, left)
+        except Refused:
+            self._stop_waiting(point.id)
+            raise
         except TimeoutError:
             self._given_up.set()  # a new connection, so that no queue of the old one can hold it
             raise NotDelivered("the device did not confirm the order") from None
+
+    def _stop_waiting(self, point: str) -> None:
+        if timer := self._closing.pop(point, None):
+            timer.cancel()
+
+    def _doubt(self, point: Point) -> None:
+        """The switch may have closed, and its news be lost: it is open only if it is read again."""
+        del self._closing[point.id]
+        if self._session:
+            self._session = None  # what it still holds may be older than the order
+            self._given_up.set()
+        if self._connected:
+            self._listener.on_samples([point.missing("stale", now_ms(), "not_refreshed")])
 
     def contact(self) -> None:
         self._last_contact = self._heard_at = time.monotonic()
@@ -117,6 +145,10 @@ class Link:
             if self._carried:
                 for sample in batch:
                     self._carried.pop(sample.point, None)
+            if self._closing:
+                for sample in batch:
+                    if sample.value != OPEN:
+                        self._stop_waiting(sample.point)
             if self._unread:
                 batch = [*map(self._after_outage, batch)]
             self._listener.on_samples(batch)

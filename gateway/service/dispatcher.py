@@ -33,9 +33,11 @@ class Dispatcher:
             raise RuntimeError(f"G6: an order was to be sent in {self.site.about.mode} mode")
         if earlier := self._under_way.get(order.point):
             earlier.cancel()  # a closing that is selected, or still queued, must not follow a cut
-        self._under_way[order.point] = self._tasks.create_task(self._deliver(order))
+        self._under_way[order.point] = self._tasks.create_task(
+            self._deliver(order, time.monotonic())
+        )
 
-    async def _deliver(self, order: Order) -> None:
+    async def _deliver(self, order: Order, decided: float) -> None:
         """A restrictive order is tried until G5 gives it up. Any other goes once, or not at all."""
         patience = self.site.rules.feedback_ms / 1000
         give_up = time.monotonic() + patience - RETRY_S
@@ -52,7 +54,8 @@ class Dispatcher:
             link = self._links[point.device]
             try:
                 if order.once:
-                    await link.write_once(point, order.value, 0.9 * patience, leaving)
+                    within_s = decided + 0.9 * patience - time.monotonic()  # before G5 ends it
+                    await link.write_once(point, order.value, within_s, leaving)
                 else:
                     await link.write(point, order.value, leaving)
             except OrderError as error:

@@ -104,3 +104,16 @@ async def test_a_device_that_never_makes_sense_delays_no_other(tmp_path, protoco
     server.close()
     for writer in held:
         writer.close()
+
+
+async def test_t2_a_switch_that_is_silent_after_a_closing_is_open_only_if_read_again(tmp_path, protocol):  # fmt: skip
+    row = f"p,d,{ADDRESSES[protocol]},position,,,,{ADDRESSES[protocol]}"
+    site = load(write_site(tmp_path, {"d": settings(protocol, free_port())}, [row], HEADER))
+    simulator = Simulator(site, {})
+    simulator.plant.force("p", "open")  # it takes the order, and tells of no movement
+    async with simulator.serving(), running(site) as field:
+        await field.wait("p", quality="good", value="open")
+        with contextlib.suppress(NotDelivered):
+            await field.links["d"].write_once(site.points["p"], "closed", 1)
+        await until(lambda: any(it.quality == "stale" for it in field.of("p")))
+        await field.wait("p", quality="good", value="open")
