@@ -1,6 +1,5 @@
 """Lets through only commands that are signed, fresh, new and ours, and records the rest (A8)."""
 
-import hashlib
 import time
 from collections.abc import Callable
 
@@ -38,7 +37,7 @@ class Gate:
     ) -> None:
         self._site, self._journal, self._refuse = site, journal, refuse
         self.verifier = Verifier(site)
-        self._used = dict.fromkeys(map(_digest, journal.used))
+        self._spurned: dict[str, None] = {}  # ids that were admitted, and not run or recorded
         # Anyone can send junk, or repeat what they overheard: neither may spend a user's allowance.
         self._records, self._replies = Allowance(100, 0.2), Allowance(100, 10)
         self.unrecorded = 0
@@ -62,17 +61,18 @@ class Gate:
             fault = Fault.RETAINED
         elif not abs(time.time() - claims.iat) <= WINDOW_S:
             fault, subject = Fault.STALE, f"{claims.iat - time.time():+.0f} s"[:30]
-        elif (digest := _digest(id_)) in self._used:
+        elif id_ in self._journal.used or id_ in self._spurned:
             fault = Fault.REPEATED
         else:
-            self._used[digest] = None
-            if len(self._used) > REMEMBERED:
-                del self._used[next(iter(self._used))]
             return claims
         self.turn_away(user, id_, fault, subject)
         return None
 
     def turn_away(self, user: str, id_: str, fault: Fault, subject: str = "") -> None:
+        if fault == Fault.TOO_FAST:
+            self._spurned[id_] = None
+            if len(self._spurned) > REMEMBERED:
+                del self._spurned[next(iter(self._spurned))]
         self.record(user, fault, id_)
         if self._replies.spend():
             self._refuse(user, id_, fault, subject)
@@ -82,7 +82,3 @@ class Gate:
             self._journal.record("rejected", user, {"why": why, "id" if user else "bytes": what})
         else:
             self.unrecorded += 1
-
-
-def _digest(id_: str) -> bytes:
-    return hashlib.blake2b(id_.encode(), digest_size=12).digest()

@@ -5,6 +5,7 @@ import contextlib
 import functools
 import gc
 import uuid
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -36,7 +37,8 @@ from mappings.site import Site
 from pasarela_bus import Alarm, Chain
 
 SWEPT = "swept"  # in the journal's state: the site whose topics alone the broker holds
-HUSHED_MS = 50
+HUSHED_MS, RIVAL_MS = 50, 3000
+MOST_WAITING = 10_000  # commands; past it the oldest are dropped
 BUSY_MS = 5000  # that a reload waits for commands to end
 LAST_ORDERS_S = 0.5  # after a rule has failed, for the other rules' orders to get out
 
@@ -68,6 +70,7 @@ class Gateway:
         self._core = core = Core(site, engine, boot, clock, journal, wires, dispatcher.send, digest)
         self._outputs = outputs = core.outputs
         self._desk = Desk(site, core, clock, journal, seat, publisher.reply, tasks)
+        self._commands = deque[tuple[float, MQTTMessage]](maxlen=MOST_WAITING)
         vitals = Vitals(journal, publisher, field.links)
         self._crew = Crew(site, data, outputs, clock, vitals)
         field.rewire(field.plan(site, core))
@@ -163,11 +166,22 @@ class Gateway:
             raise
 
     def _on_command(self, message: MQTTMessage) -> None:
-        if self._seat.hushed():  # a successor may have run it
-            self._clock.later(HUSHED_MS, lambda: self._on_command(message))
-            return
-        with self._clock.guarded():
-            self._desk.on_message(bytes(message.payload), message.retain)
+        self._commands.append((self._clock.now(), message))
+        if len(self._commands) == 1:
+            self._take_commands()
+
+    def _take_commands(self) -> None:
+        """In order. They wait while another gateway may have run them, and not yet said so."""
+        while self._commands:
+            came, message = self._commands[0]
+            # A successor's word comes on another connection, which may be a little behind.
+            wait_ms = RIVAL_MS if self._seat.has_rival() else 0 if self._seat.sure else HUSHED_MS
+            if self._seat.hushed() or self._clock.now() < came + wait_ms:
+                self._clock.later(HUSHED_MS, self._take_commands)
+                return
+            self._commands.popleft()
+            with self._clock.guarded():
+                self._desk.on_message(bytes(message.payload), message.retain)
 
     def _on_retained_alarm(self, message: MQTTMessage) -> None:
         """The broker may hold an alarm that this journal never saw."""

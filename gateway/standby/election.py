@@ -67,6 +67,10 @@ class Election(Seat):
             self._woke_at = self._alive_at
         return self._replaced or (self._alive_at < self._woke_at + HUSH_S and not self.sure)
 
+    def has_rival(self) -> bool:
+        said, unheard = self._witness.last, time.monotonic() - self._witness.heard_at
+        return bool(said and not said.last and unheard < self._silence_s)
+
     async def share(self, timeout_s: float, permissive: bool = False) -> bool:
         if not self.sure:
             return False
@@ -130,13 +134,23 @@ class Election(Seat):
             ended.set()
 
         def on_rival(rival: Testimony) -> None:
-            if not self.sure and (rival.term, rival.gateway) > (self._term, self._me):
+            outranks = (rival.term, rival.gateway) > (self._term, self._me)
+            if outranks and not (self.sure or rival.last):
                 end(True)
+            else:  # it goes on cutting until it hears of us
+                inherit(rival)
+
+        def inherit(rival: Testimony) -> None:
+            self._shared.take_used(rival.used)
+            if rival.epoch >= self._shared.mark.confirmed:
+                duties.adopt(rival.latches)
 
         async def work() -> None:
             end(await (self._lead(duties) if register.held else self._stand_in()))
 
         self._witness.on_rival = on_rival
+        if self._witness.last:
+            inherit(self._witness.last)
         if register.held and register.seen and register.seen.holder not in ("", self._me):
             duties.happened("taken_over", {})
         try:
@@ -152,6 +166,8 @@ class Election(Seat):
 
     async def leave(self) -> None:
         """Once the gateway is out of service. If it resigns, a standby need not wait."""
+        last_word = self._witness.testify(0, last=True)
+        self._ear.publish_once(f"{self._site.id}/{witness.TOPIC}", last_word)
         for _ in range(2):  # a beat may have been cut off on its way
             if not self._register.held or await self._register.beat(resign=True):
                 break

@@ -35,6 +35,10 @@ class Seat:
         """It may have been replaced while it was frozen, and must first find out."""
         return False
 
+    def has_rival(self) -> bool:
+        """Another gateway still speaks, so it may be running the commands that come now."""
+        return False
+
     async def share(self, timeout_s: float, permissive: bool = False) -> bool:
         """Whether a successor would have all that was kept, and every id used, until now."""
         return True

@@ -23,6 +23,7 @@ class Testimony(Unshared, kw_only=True):
     gateway: str
     term: int  # 0 if it is not elected
     used: list[str]
+    last: bool = False  # it is out of service, and this is all that it did
 
 
 class _Signed(Message, kw_only=True):
@@ -39,11 +40,11 @@ class Witness:
         self.heard_at = -math.inf
         self.on_rival: Callable[[Testimony], None] = lambda testimony: None
 
-    def testify(self, term: int) -> Message:
+    def testify(self, term: int, last: bool = False) -> Message:
         shared = self._shared
         said = Testimony(
             shared.mark.epoch, shared.mark.latches, at=now_ms(), gateway=self._gateway,
-            term=term, used=[*shared.used][-MOST_USED:],
+            term=term, used=[*shared.used][-MOST_USED:], last=last,
         )  # fmt: skip
         text = msgspec.json.encode(said).decode()
         return _Signed(ts=said.at, testimony=text, mac=self._mac(text))

@@ -104,7 +104,8 @@ def test_a_gateway_that_wakes_from_a_freeze_runs_nothing_that_waited_for_it(pair
         "switch.open",
         "switch.close",
     ]
-    assert {it["boot"] for topic, it, _ in bus.history[heard:] if it.get("online", True)} == {boot}
+    states = [it for topic, it, _ in bus.history[heard:] if topic != "standby"]
+    assert {it["boot"] for it in states if it.get("online", True)} == {boot}
 
 
 def test_a_gateway_cut_off_from_etcd_makes_way_and_a_forged_witness_does_nothing(pair):
@@ -170,3 +171,29 @@ def test_an_etcd_that_is_made_anew_is_filled_again(pair):
     pair.second.start()
     pair.first.kill()
     bus.wait("stations/PON", boot=pair.taken_over(boot), hold=True)
+
+
+def test_a_command_that_comes_during_a_takeover_runs_once_and_stands(pair):
+    line, bus, sent = pair.line, pair.line.bus, {}
+    boot = bus["status"]["boot"]
+    pair.cable.cut()
+    bus.wait("alarms/example.election_lost", active=True)
+
+    def keep_commanding():
+        name = f"r{len(sent)}"
+        id_, token = line.sign("restriction.set", name, args={"pk": [0, 100], "kmh": 25})
+        sent[id_] = name
+        line.send(token)
+        return line.journal("stop")
+
+    wait_for(keep_commanding)
+    boot = pair.taken_over(boot)
+    line.do("station.hold", "PON")  # after all of those
+    runs = [
+        body["command"][0]
+        for gateway in (pair.first, pair.second)
+        for _, body in journal(gateway.data, "judged")
+    ]
+    assert len(runs) == len(set(runs)) > 1
+    wanted = {sent[id_] for id_ in runs if id_ in sent}
+    wait_for(lambda: {it["id"] for it in bus.wait("restrictions", boot=boot)["items"]} == wanted)
