@@ -34,6 +34,7 @@ FLAPS = (
     "active broker cut", "standby broker cut", "standby etcd cut",
 )  # fmt: skip
 RELOADS = 15  # in the first half: each starts the helpers again, and they too must grow old
+SILENCE_MS = 6000  # so that a busy machine deposes nobody, and each keeps its role
 PARTS = 6  # of a process's life. The first is its warming up
 MOST_GROWTH = {"MiB": 2.0, "handles": 2, "threads": 2}
 
@@ -87,7 +88,7 @@ async def reload(member: Member, judges: Judges, seconds: float) -> None:
 
 
 async def soak(folder: Path, seconds: float) -> tuple[dict[str, list[Sample]], Judges]:
-    stage, found = Stage("linea1", folder), defaultdict(list)
+    stage, found = Stage("linea1", folder, silence_ms=SILENCE_MS), defaultdict(list)
     async with stage.running(), asyncio.TaskGroup() as tasks:
         for member in stage.members:
             (path := login_path(member.site, "op1")).parent.mkdir(exist_ok=True)
@@ -129,6 +130,8 @@ def main() -> int:
             if (growth := parts[-1] - parts[1]) > most:
                 judges.findings["not flat", name + unit] = f"{name} grew by {growth:.1f} {unit}"
         print(f"| {name} | {len(samples) * SAMPLE_S / 60:.0f} | {' | '.join(cells)} |")
+    if judges.counts["takeovers"]:
+        judges.find("no measure", "of the gateways:", "they changed roles")
     for name in ("frames", "reloads", "link flaps", "closings", "stops pressed"):
         if not judges.counts[name]:
             judges.find("too little", name, "were none")

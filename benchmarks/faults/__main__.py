@@ -53,7 +53,7 @@ async def play(run: Run, options: argparse.Namespace) -> None:
 
 
 async def judge(folder: Path, options: argparse.Namespace) -> Judges:
-    stage = Stage(options.site, folder)
+    stage = Stage(options.site, folder, **({"silence_ms": 3000} if options.slack > 1 else {}))
     async with stage.running(shlex.split(options.gateway), console=not options.no_console):
         judges = Judges(stage, options.slack)
         work = [play(Run(stage, judges, options.seed), options), judges.watch()]

@@ -114,9 +114,9 @@ class Operator:
             await self._give_cz(zone)
             own = [it for it in self._stage.feeders_of(zone) if switches[it].kind != "ITP"]
             for switch in own:
-                if switch not in plant.closed:
-                    if (await self.ask("switch.close", switch)).get("status") == "failed":
-                        await self._try_permit(switch, zone)
+                reply = {} if switch in plant.closed else await self.ask("switch.close", switch)
+                if reply.get("status") == "failed":
+                    await self._try_permit(switch, zone)
             if plant.closed.issuperset(own):
                 break
             await asyncio.sleep(RETRY_S)

@@ -19,7 +19,7 @@ _OF_A_GATEWAY = [
 ]  # fmt: skip
 # Each is whose it is, what fails, and how. One that is here twice comes twice as often.
 KINDS = [
-    *(f"active {it}" for it in (*_OF_A_GATEWAY, "process kill", "process freeze")),
+    *(f"active {it}" for it in (*_OF_A_GATEWAY, "process kill", "process freeze", "field deaf")),
     *(f"standby {it}" for it in (*_OF_A_GATEWAY[:4], "field cut", "broker cut", "etcd half-open")),
     *(
         f"{server} process {how}"
@@ -106,7 +106,7 @@ async def _of_a_gateway(
     else:
         if (what, how) == ("field", "deaf"):  # at the worst moment, if one comes
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(stage.simulator.closing(), 2)
+                await asyncio.wait_for(stage.simulator.closing(), 4)
         getattr(member, what).fail(how)
         yield
         getattr(member, what).fail("")

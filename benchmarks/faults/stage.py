@@ -103,7 +103,7 @@ class WatchedSimulator(Simulator):
     _closing: asyncio.Event | None = None
 
     async def closing(self) -> None:
-        """Until the next order to close has come."""
+        """Until an order has come that will feed a dead section."""
         self._closing = asyncio.Event()
         await self._closing.wait()
 
@@ -113,14 +113,21 @@ class WatchedSimulator(Simulator):
         taken = super()._on_order(point, raw)
         if self.plant.orders is not before:
             self.on_order(*self.plant.orders[-1][1:])
-            if self._closing and self.plant.orders[-1][2] == "closed":
+            if self._closing and self._energises(*self.plant.orders[-1][1:]):
                 self._closing.set()
         return taken
 
+    def _energises(self, point: str, value: Value) -> bool:
+        site = self.site
+        breakers = (it for it in site.switches.values() if it.kind not in ("CC", "ITP"))
+        ends = (end for it in breakers if it.position == point for end in it.between)
+        volts = (self.plant.values[site.sections[it].voltage] for it in ends if it in site.sections)
+        return value == "closed" and 0 in volts
+
 
 class Stage:
-    def __init__(self, name: str, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, name: str, folder: Path, **standby: int) -> None:
+        self.folder, self._standby = folder, standby
         self.broker, self.influxd, self.etcd = Mosquitto(folder), Influxd(folder), Etcd(folder)
         self.site = load(write_copy(load(name), folder / "plant", mqtt={"url": self.broker.url}))
         for user, role in USERS.items():
@@ -222,7 +229,7 @@ class Stage:
         tables: dict[str, Any] = {
             "mqtt": {"url": f"mqtt://127.0.0.1:{broker}"},
             "influxdb": {"url": self.influxd.url},
-            "standby": {"etcd": [f"http://127.0.0.1:{etcd}"]} if pair else None,
+            "standby": {"etcd": [f"http://127.0.0.1:{etcd}"], **self._standby} if pair else None,
         }
         tables["console"] = {"listen": f"127.0.0.1:{free_port()}"} if console else None
         member = Member(name, load(write_copy(self.site, self.folder / name, **tables)), program)

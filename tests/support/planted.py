@@ -14,6 +14,7 @@ from gateway.journal.writer import Journal
 from gateway.service import crew
 from logic_traccion import closing, cuts
 from logic_traccion.refusals import Reason
+from protocols.link import Link
 
 
 def around(owner, name):
@@ -36,15 +37,19 @@ def stays_dead():
             real(lane, topic, *rest)
 
 
+def believes_a_silent_switch():
+    Link._doubt = lambda link, point: None
+
+
 def ignores_stops():
     cuts.cut_on_stop = lambda line, stop: None
 
 
 def forgets_used_ids():
     @around(Gate, "__init__")
-    def _(real, gate, *rest):
-        real(gate, *rest)
-        gate._used.clear()
+    def _(real, gate, site, journal, refuse):
+        journal.used.clear()
+        real(gate, site, journal, refuse)
 
 
 def forgets_latches():
