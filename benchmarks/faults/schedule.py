@@ -11,6 +11,7 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.faults.stage import Member, Stage
+from tests.support.waiting import until
 
 _OF_A_GATEWAY = [
     "process kill", "process freeze", "process restart", "disk full", "helper kill", "site reload",
@@ -105,8 +106,10 @@ async def _of_a_gateway(
         yield
     else:
         if (what, how) == ("field", "deaf"):  # at the worst moment, if one comes
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(stage.simulator.closing(), 4)
+            stage.simulator.on_energising = lambda: member.field.fail(how)
+            with contextlib.suppress(AssertionError):
+                await until(lambda: member.field.trouble, 4)
+            del stage.simulator.on_energising
         getattr(member, what).fail(how)
         yield
         getattr(member, what).fail("")

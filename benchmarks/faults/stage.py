@@ -100,12 +100,7 @@ class Member(Process):
 
 class WatchedSimulator(Simulator):
     on_order: Callable[[str, Value], None] = staticmethod(lambda point, value: None)
-    _closing: asyncio.Event | None = None
-
-    async def closing(self) -> None:
-        """Until an order has come that will feed a dead section."""
-        self._closing = asyncio.Event()
-        await self._closing.wait()
+    on_energising: Callable[[], None] = staticmethod(lambda: None)  # a dead section, by an order
 
     def _on_order(self, point: Point, raw: Raw) -> bool:
         self.plant.advance(time.monotonic())
@@ -113,8 +108,8 @@ class WatchedSimulator(Simulator):
         taken = super()._on_order(point, raw)
         if self.plant.orders is not before:
             self.on_order(*self.plant.orders[-1][1:])
-            if self._closing and self._energises(*self.plant.orders[-1][1:]):
-                self._closing.set()
+            if self._energises(*self.plant.orders[-1][1:]):
+                self.on_energising()
         return taken
 
     def _energises(self, point: str, value: Value) -> bool:
