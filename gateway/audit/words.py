@@ -75,6 +75,8 @@ WORDS = {
                   "Record {} is not the one that was sealed"),
     "ends": ("Los extremos anotados no coinciden con la cadena, en el registro {}",
              "The noted ends do not match the chain, at record {}"),
+    "state": ("Los cortes y permisos guardados se alteraron, tras el registro {}",
+              "The stored latches and permits were altered, after record {}"),
     "unreadable": ("No se puede leer a partir del registro {}", "Unreadable from record {}"),
     "head": ("La cabeza guardada del registro {} no está: el diario se cortó o se reescribió",
              "The saved head of record {} is not there: the journal was cut short or rewritten"),

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from gateway.bus.lane import Address
+from gateway.bus.address import Address
 from mappings.problems import Unusable
 from mappings.site import Login, Mqtt, Site
 from mappings.tls import Tls

@@ -4,11 +4,9 @@ import asyncio
 import contextlib
 import secrets
 import socket
-import ssl
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import msgspec
 import paho.mqtt.client as mqtt
@@ -18,6 +16,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from gateway.bus.address import Address, reader
 from mappings.problems import Unusable
 from pasarela_bus import Message
 from pasarela_bus.refusals import UNWELCOME, explain
@@ -35,51 +34,12 @@ _DISCONNECT = b"\xe0\0"
 _encode = msgspec.json.Encoder().encode
 
 
-@dataclass(frozen=True)
-class Address:
-    host: str
-    port: int
-    user: str | None = None
-    password: str | None = field(default=None, repr=False)
-    tls: Callable[[], ssl.SSLContext] | None = None  # raises `Unusable`
-
-    @property
-    def url(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
-
-    def prepare(self, client: mqtt.Client) -> None:
-        client.username_pw_set(self.user, self.password)
-        if self.tls:
-            client.tls_set_context(self.tls())
-
-
 class _Topic:
     __slots__ = ("message", "name", "packed", "qos")
 
     def __init__(self, name: str, message: Message, qos: int) -> None:
         self.name, self.message, self.qos = name, message, qos
         self.packed = len(encoded := name.encode()).to_bytes(2) + encoded  # as MQTT writes it
-
-
-def _reader(client: mqtt.Client, sock: socket.socket) -> Callable[[], object]:
-    """paho may leave part of a TLS record unread, and no poll of the socket will show it."""
-    if not isinstance(sock, ssl.SSLSocket):
-        return client.loop_read
-    loop = asyncio.get_running_loop()
-    again: asyncio.Handle | None = None
-
-    def read() -> None:
-        nonlocal again
-        if again:
-            again.cancel()
-        try:
-            if sock.fileno() >= 0:
-                client.loop_read()
-        finally:
-            again = loop.call_soon(read) if sock.pending() else None
-
-    return read
 
 
 class Lane:
@@ -261,7 +221,7 @@ class Lane:
         client.on_publish = lambda *_: self._left_window()
         for topic, handler in self.subscriptions.items():
             client.message_callback_add(topic, lambda _c, _d, message, h=handler: h(message))  # type: ignore[misc]
-        self._loop.add_reader(fd, _reader(client, sock))
+        self._loop.add_reader(fd, reader(client, sock))
         try:
             while not (await asyncio.wait([ended], timeout=0.5))[0]:
                 client.loop_misc()

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from gateway.bus.accounts import OWN_ACCOUNT, address_of, as_visitor
+from gateway.bus.address import Address
 from gateway.bus.echo import Echo
-from gateway.bus.lane import Address, Lane
+from gateway.bus.lane import Lane
 from mappings.fields import split_address
 from mappings.problems import Unusable
 from mappings.samples import now_ms

@@ -3,10 +3,11 @@
 import contextlib
 import fcntl
 import functools
+import hashlib
 import sqlite3
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -63,6 +64,7 @@ class Tally(Ends):
 
     live: list[int] = msgspec.field(default_factory=lambda: [0] * 3)
     archived: list[int] = msgspec.field(default_factory=lambda: [0] * 3)
+    state: int = 0  # a check sum: SQLite would not notice a changed letter in a permit
 
 
 class Damaged(Unusable):
@@ -127,7 +129,9 @@ def open_for_writing(
         db.execute("PRAGMA synchronous = FULL")
         db.execute(f"PRAGMA journal_size_limit = {2**24}")
         # All that a start reads, and the pages that it will write to.
-        state(db), used_ids(db), tally(db)
+        state(db), used_ids(db)
+        if not state_is_whole(db):
+            raise Damaged(f"The latches in {path} are not as they were written.", "")
         if path.stat().st_size < CHECKED_BYTES and (found := _first_fault(db)):
             raise Damaged(f"{path} is damaged: {found}.", "")
         db.execute("SELECT * FROM records ORDER BY id DESC LIMIT 1000").fetchall()
@@ -181,14 +185,15 @@ def _create(db: sqlite3.Connection, site: str, kept: Mapping[str, object]) -> No
         db.execute("CREATE TABLE state (key TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID")
         for statement in _SINCE_FORMAT_2:
             db.execute(statement)
-        rows = [("site", site), ("id", uuid.uuid4().hex), ("tally", _encode(Tally()).decode())]
+        _keep(db, found := Tally(), kept)
+        rows = [("site", site), ("id", uuid.uuid4().hex), ("tally", _encode(found).decode())]
         db.executemany("INSERT INTO meta VALUES (?, ?)", rows)
-        _keep(db, kept)
 
 
 def _chain_format_1(db: sqlite3.Connection) -> None:
     db.execute("REPLACE INTO meta VALUES ('tally', ?)", (_encode(Tally()).decode(),))
     with transaction(db) as found:
+        found.state = _sum(db.execute("SELECT * FROM state"))
         db.execute("ALTER TABLE records RENAME TO unchained")
         for statement in _SINCE_FORMAT_2:
             db.execute(statement)
@@ -215,7 +220,7 @@ def append(
     """With `sealed`, a seal follows the rows, and is returned."""
     with transaction(db) as found:
         insert(db, found, rows)
-        _keep(db, kept)
+        _keep(db, found, kept)
         return seal(db, found, *rows[-1][:2]) if sealed and rows else None
 
 
@@ -252,12 +257,27 @@ def _insertion(rows: int) -> str:
     return "INSERT INTO records VALUES " + ",".join(["(?,?,?,?,?,?,?,?)"] * rows)
 
 
-def _keep(db: sqlite3.Connection, kept: Mapping[str, object]) -> None:
+def _keep(db: sqlite3.Connection, found: Tally, kept: Mapping[str, object]) -> None:
     for key, value in kept.items():
+        found.state ^= _sum(db.execute("SELECT * FROM state WHERE key = ?", (key,)))
         if value is None:
             db.execute("DELETE FROM state WHERE key = ?", (key,))
         else:
-            db.execute("REPLACE INTO state VALUES (?, ?)", (key, _encode(value).decode()))
+            db.execute("REPLACE INTO state VALUES (?, ?)", row := (key, _encode(value).decode()))
+            found.state ^= _sum([row])
+
+
+def _sum(rows: Iterable[tuple[str, str]]) -> int:
+    found = 0
+    for key, body in rows:
+        found ^= int.from_bytes(hashlib.sha256(f"{key}\n{body}".encode()).digest()[:6])
+    return found
+
+
+def state_is_whole(db: sqlite3.Connection) -> bool:
+    with db:
+        db.execute("BEGIN")
+        return _sum(db.execute("SELECT * FROM state")) == tally(db).state
 
 
 def set_aside(data: Path) -> Path:

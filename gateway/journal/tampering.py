@@ -17,7 +17,7 @@ _SEAL = "kind = 'seal'"
 
 class Break(NamedTuple):
     record: int
-    what: str  # changed, missing, rewritten, ends, unreadable, or head
+    what: str  # changed, missing, rewritten, ends, state, unreadable, or head
     note: str = ""
 
 
@@ -95,6 +95,9 @@ class _Walk:
         last = journal.latest()
         if until >= end and last and last.id > max((self._tally() or Ends()).heads).id:
             yield Break(last.id, "ends")
+        with journal.readable():
+            if self._tally() and not store.state_is_whole(journal.db):
+                yield Break(end, "state")
         # Only a later head that is found can vouch that retention, and no forger, removed one.
         excused = floors[EVENTS].id if self._latest_saved not in self._saved else 0
         yield from (Break(it.id, "head", str(it)) for it in sorted(self._saved) if it.id > excused)

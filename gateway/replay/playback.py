@@ -10,7 +10,8 @@ import msgspec
 from paho.mqtt.client import MQTTMessage
 
 from gateway.bus.accounts import OWN_ACCOUNT
-from gateway.bus.lane import Address, Lane
+from gateway.bus.address import Address
+from gateway.bus.lane import Lane
 from gateway.journal.periods import Archive
 from gateway.replay.tape import Tape
 from mappings.problems import Unusable

@@ -81,6 +81,7 @@ SWAP = "UPDATE records SET id = -id WHERE id IN (20, 21); UPDATE records SET id 
         ("DELETE FROM records", "missing", 1),
         (SWAP, "changed", 20),
         ("DELETE FROM meta WHERE key = 'tally'", "ends", LAST),
+        ("INSERT INTO state VALUES ('logic/cz/B', 'true')", "state", LAST),
         ("DELETE FROM meta", "unreadable", 0),
         ("UPDATE meta SET value = 'other' WHERE key = 'site'", "unreadable", 0),
         ("DROP TABLE records", "unreadable", 1),

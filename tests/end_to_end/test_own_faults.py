@@ -17,7 +17,7 @@ from logic_traccion import permits
 from simulator import control
 from simulator.copies import write_copy
 from tests.support.bus import Bus
-from tests.support.line import journal, running_line
+from tests.support.line import codes, journal, running_line
 from tests.support.servers import Gateway, Simulator, pasarela
 from tests.support.sites import load
 from tests.support.waiting import until, wait_for
@@ -29,10 +29,6 @@ CUT = {"DV1", "ITP"}
 def line(light_example, tmp_path, mosquitto):
     with running_line(light_example, tmp_path, mosquitto) as line:
         yield line
-
-
-def codes(reply):
-    return reply["status"], {reason["code"] for reason in reply["reasons"]}
 
 
 def limit_files(size, pid=0):

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.support.line import journal
+from tests.support.line import codes, journal
 from tests.support.pair import running_pair
 from tests.support.servers import pasarela
 from tests.support.sites import edit_site
@@ -18,10 +18,6 @@ CUT = {"DV1", "ITP"}
 def pair(light_example, tmp_path, mosquitto):
     with running_pair(light_example, tmp_path, mosquitto) as pair:
         yield pair
-
-
-def codes(reply):
-    return reply["status"], {reason["code"] for reason in reply["reasons"]}
 
 
 def test_the_standby_takes_over_with_all_that_stands_and_operates_nothing(pair):

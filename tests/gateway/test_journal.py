@@ -5,6 +5,8 @@ import sqlite3
 import pytest
 
 from gateway.journal import store, writer
+from gateway.journal.reader import Reader
+from gateway.journal.tampering import inspect
 from gateway.journal.writer import Journal
 from mappings.problems import Unusable
 from simulator.copies import write_copy
@@ -79,3 +81,20 @@ async def test_a_latch_is_not_lost_to_a_change_of_name(tmp_path):
     result = pasarela("run", write_copy(load("example"), tmp_path / "site"), "--data", tmp_path)
     assert result.returncode == 1 and "a cut of zone OLD" in result.stderr
     assert "a DBO at GONE" in result.stderr and "an isolation by CC2" in result.stderr
+
+
+async def test_a_journal_of_format_1_is_chained_and_keeps_all_that_it_held(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / store.FILE)) as db:
+        db.executescript(f"""
+            PRAGMA application_id = {store.APPLICATION_ID}; PRAGMA user_version = 1;
+            CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+            CREATE TABLE state (key TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
+            CREATE TABLE records (id INTEGER PRIMARY KEY, at, uptime_us, kind, subject, body);
+            INSERT INTO meta VALUES ('site', 't'), ('id', 'old');
+            INSERT INTO state VALUES ('logic/permits/S1', '["u"]');
+            INSERT INTO records VALUES (1, 5, 0, 'sample', 'p', '{{"value":5.9}}'), (2, 6, 1, 'command', 'j', '{{}}');
+        """)
+    async with opened(tmp_path) as journal:
+        assert (journal.kept, [*journal.used]) == ({"logic/permits/S1": ["u"]}, ["j"])
+    assert records(tmp_path, "sample", "command") == [("p", {"value": 5.9}), ("j", {})]
+    assert not inspect(Reader(tmp_path)).breaks

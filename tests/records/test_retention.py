@@ -145,7 +145,7 @@ async def test_a_journal_that_cannot_be_trusted_is_set_aside(tmp_path, damage):
     path = data / store.FILE
     if damage == "state":
         with contextlib.closing(sqlite3.connect(path)) as db, db:
-            db.execute("INSERT INTO state VALUES ('logic/cut/A', '[\"x')")
+            db.execute("INSERT INTO state VALUES ('logic/cz/A', 'true')")
     elif damage == "removed":
         path.unlink()
     else:

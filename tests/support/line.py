@@ -27,6 +27,10 @@ def journal(data, *kinds):
     return [(r.subject, json.loads(r.body)) for r in records]
 
 
+def codes(reply):
+    return reply["status"], {reason["code"] for reason in reply["reasons"]}
+
+
 @dataclass
 class Line:
     site: object
