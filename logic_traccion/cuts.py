@@ -41,6 +41,7 @@ def cut_on_open_loop(line: Line, zone: str) -> None:
     """T5: an opened CU loop cuts its zone."""
     points = line.site.zones[zone]
     if not points.loop_open:
+        line.loop_opened[zone] = False
         return
     if line.good(points.loop_open):
         line.loop_opened[zone] = True

@@ -160,6 +160,14 @@ class Engine:
         """Samples that came together count as one change, unless a point comes twice."""
         self.line.now = now
         decisions: list[Decision] = []
+        try:
+            self._read(samples, decisions)
+        except RuleError as error:
+            error.decisions[:0] = decisions
+            raise
+        return decisions
+
+    def _read(self, samples: Sequence[Sample], decisions: list[Decision]) -> None:
         together: set[str] = set()
         for index, sample in enumerate(samples, 1):
             if sample.point not in self.inputs:
@@ -179,7 +187,7 @@ class Engine:
                 later.point == sample.point for later in samples[index:]
             ):  # S6: what follows belongs to the next passage
                 decisions += self._settle()
-        return decisions + self._settle()
+        decisions += self._settle()
 
     def link(self, device: str, connected: bool, now: float) -> list[Decision]:
         self.line.now = now

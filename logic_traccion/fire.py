@@ -1,5 +1,6 @@
 """Fire in a station: S3 and G3."""
 
+from logic_traccion.decisions import Condition
 from logic_traccion.line import Line, joined
 from logic_traccion.plans import Command, Does, Effect, Plan
 from logic_traccion.plant_faults import not_gone
@@ -8,7 +9,7 @@ from logic_traccion.plant_faults import not_gone
 def latch_fire(line: Line, station: str) -> None:
     """S3: an alarm with its place. It latches."""
     detectors = line.site.stations[station].fire
-    if not detectors and not line.fire[station]:
+    if not (detectors or line.fire[station] or line.said(Condition, f"{station}.fire")):
         return
     if burning := line.active(detectors):
         line.fire[station] = joined([line.fire[station], burning])

@@ -18,6 +18,8 @@ def read_voltage(line: Line, section: str) -> None:
             low = abs(volts) < line.limits.dead_volts
             band = HIGH if volts >= line.limits.live_volts else LOW if low else BETWEEN
         line.voltage[section] = Reading(band, good, reported)
+    else:
+        line.voltage[section] = Reading()  # it may have had a point before a reload
 
 
 def is_fed(

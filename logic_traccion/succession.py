@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence, Set
 from typing import Any
 
 from logic_traccion import latches
-from logic_traccion.decisions import Condition, Decision, State
+from logic_traccion.decisions import Condition, Decision, Keep, Order, State
 from logic_traccion.engine import Engine
 from logic_traccion.line import ALL, Line
 from mappings.loader import THINGS
@@ -28,7 +28,7 @@ class Succession:
     ) -> tuple[list[Decision], list[State]]:
         """The decisions, and the states that are no more. `old` stays as it is."""
         line, kept = self.engine.line, old.kept()
-        if reasons := [*_reasons_to_refuse(old.line, line, kept)]:
+        if reasons := [*_reasons_to_refuse(old.line, line, kept, self.rewired)]:
             raise Unusable(" ".join(reasons), "End that first, or leave that part as it was.")
         self.engine.restore(old.snapshot())
         line.restrictive_acts = old.line.restrictive_acts.copy()
@@ -43,8 +43,15 @@ class Succession:
                 line.had_power,
             ):
                 table.values.clear()
+        for itp, borders in line.network.borders.items():  # T11: nor beside an ITP that is new
+            if borders != old.line.network.borders.get(itp):
+                for section in borders:
+                    line.had_power[section] = False
         newly_read = self.engine.inputs - old.inputs - self.rewired
         decisions = self.engine.read([it for it in latest if it.point in newly_read], now)
+        if acts := dict.fromkeys(_operations(line, decisions)):
+            raise Unusable(f"It would at once {', '.join(acts)}.", "Do that first, by command.")
+        kept = {key: it for key, it in kept.items() if key.removeprefix("cz/") not in self._gone}
         if lost := latches.additions(self.engine.kept(), kept):
             names = ", ".join(map(latches.in_words, lost))
             raise Unusable(f"It would drop {names}.", "Reset or release that first.")
@@ -92,7 +99,9 @@ def busy_with(line: Line) -> str:
     return " ".join(f"Sequence {id_} is running." for id_ in line.runs.values)
 
 
-def _reasons_to_refuse(old: Line, new: Line, kept: dict[str, Any]) -> Iterator[str]:
+def _reasons_to_refuse(
+    old: Line, new: Line, kept: dict[str, Any], rewired: Set[str]
+) -> Iterator[str]:
     if busy := busy_with(old):
         yield busy
     if orphans := latches.orphans(new.site, kept):
@@ -102,17 +111,39 @@ def _reasons_to_refuse(old: Line, new: Line, kept: dict[str, Any]) -> Iterator[s
     for section in old.permits.values:
         if was and not now:
             yield f"Only control mode can protect the permit on {section}."
-        elif _bounds(old, section) != _bounds(new, section):
-            yield f"It changes section {section} or its switches, which are under a permit."
+        elif _alters_isolation(old, new, section, rewired):
+            yield f"It changes what keeps {section} dead, and that is under a permit."
     for zone in old.cut.values:
         if now and not was:
             yield f"Control mode would carry out the latched cut of zone {zone}."
-        elif set(old.network.sections_of[zone]) - set(new.network.sections_of[zone]):
-            yield f"It takes a section out of zone {zone}, which is cut."
+        elif set(old.network.sections_of[zone]) != set(new.network.sections_of[zone]):
+            yield f"It changes the sections of zone {zone}, which is cut."
+    for id_ in old.out_of_service.values.keys() & old.site.points.keys():
+        wire = old.site.points[id_].device, old.site.points[id_].address
+        for other in new.site.used_points - old.site.used_points:
+            if (new.site.points[other].device, new.site.points[other].address) == wire:
+                yield f"As {other}, the input {id_} would no longer be out of service."
 
 
-def _bounds(line: Line, id_: str) -> object:
-    """What a permit's holder relies on."""
-    section, switches = line.site.sections[id_], line.site.switches
-    around = {(*it, switches[it[0]].position) for it in line.network.links[id_]}
-    return section.pk, section.track, section.voltage, around, set(line.network.earths[id_])
+def _alters_isolation(old: Line, new: Line, section: str, rewired: Set[str]) -> bool:
+    """All that a permit's holder relies on: what is joined to the section, and its bounds."""
+    nodes = old.network.reach(section, lambda switch: not old.known_open(switch)).nodes
+
+    def described(line: Line) -> tuple[object, set[str | None]]:
+        site, links = line.site, {(node, *it) for node in nodes for it in line.network.links[node]}
+        earths = {(node, cc) for node in nodes for cc in line.network.earths[node]}
+        points = {it[1]: site.switches[it[1]].position for it in (*links, *earths)}
+        own, sources = site.sections[section], site.substations.keys() & nodes
+        return (own.pk, own.track, links, earths, points, sources), {own.voltage, *points.values()}
+
+    before = described(old)
+    return before != described(new) or not before[1].isdisjoint(rewired)
+
+
+def _operations(line: Line, decisions: list[Decision]) -> Iterator[str]:
+    """G2: a reload by itself operates no switch."""
+    for it in decisions:
+        if isinstance(it, Order) and it.send and it.subject in line.site.switches:
+            yield f"open {it.subject}"
+        elif isinstance(it, Keep) and it.key.startswith("cut/") and it.value:
+            yield f"cut zone {it.key.removeprefix('cut/')}"

@@ -124,7 +124,8 @@ class Desk:
         elif self._site is not site:
             self._reply(command, "refused", [Refusal("G4", Reason.OVERTAKEN, command.target)])
         else:
-            self._run(command, DURABLE_S)
+            with self._clock.guarded():
+                self._run(command, DURABLE_S)
 
     def _doubts(self) -> list[Refusal]:
         return [] if self._seat.sure else [words.refusal(Fault.NOT_ELECTED)]

@@ -38,14 +38,15 @@ class Keeper:
         budgets = (settings.telemetry_mb, settings.event_mb, settings.alarm_mb)
         self._budgets = [mb * 10**6 for mb in budgets]
 
-    def step(self, now: int, uptime_us: int, ageing: bool) -> Removal | bool:
-        """One short piece of work; False if there is none. With no `ageing`, nothing expires."""
+    def step(self, now: int, uptime_us: int, believe: bool = False) -> Removal | bool:
+        """One short piece of work; False if there is none. With `believe`, `now` is certain."""
         found = store.tally(self._db)
+        today = now if believe else min(now, found.believed_at)
         over = [
             a + b - c for a, b, c in zip(found.live, found.archived, self._budgets, strict=True)
         ]
-        for stream, days in enumerate(self._days if ageing else ()):
-            if (oldest := self._oldest(stream)) and oldest[1] < now - days * DAY_MS:
+        for stream, days in enumerate(self._days):
+            if (oldest := self._oldest(stream)) and oldest[1] < today - days * DAY_MS:
                 return self._remove(stream, oldest[0], now, uptime_us, forced=False)
         cramped = shutil.disk_usage(self._folder.parent).free < SPARE_BYTES
         if cramped and (oldest := self._oldest(TELEMETRY)):

@@ -65,6 +65,10 @@ class Tally(Ends):
     live: list[int] = msgspec.field(default_factory=lambda: [0] * 3)
     archived: list[int] = msgspec.field(default_factory=lambda: [0] * 3)
     state: int = 0  # a check sum: SQLite would not notice a changed letter in a permit
+    # The date that retention goes by. It follows the clock at no more than twice the pace of the
+    # time that really passes, so that a wrong date cannot erase years.
+    believed_at: int = 0
+    believed_uptime_us: int = 0
 
 
 class Damaged(Unusable):
@@ -225,6 +229,10 @@ def append(
 
 
 def seal(db: sqlite3.Connection, found: Tally, at: int, uptime_us: int, **more: object) -> Mark:
+    passed_us = uptime_us - found.believed_uptime_us * (uptime_us >= found.believed_uptime_us)
+    believed = found.believed_at or at
+    found.believed_at = max(believed, min(at, believed + 2 * passed_us // 1000))
+    found.believed_uptime_us = uptime_us
     body = {"heads": found.heads.copy(), "floors": found.floors} | more
     insert(db, found, [(at, uptime_us, "seal", "journal", body)])
     return found.heads[EVENTS]

@@ -17,7 +17,7 @@ import msgspec
 
 from gateway.journal import store
 from gateway.journal.chain import TELEMETRY, Mark, stream_of
-from gateway.journal.retention import DAY_MS, Keeper, Removal
+from gateway.journal.retention import Keeper, Removal
 from mappings.problems import Unusable
 from mappings.samples import now_ms
 from mappings.site import Retention
@@ -35,6 +35,7 @@ MAX_WAITERS = 10_000
 # The state of a journal that takes the place of another: the logic's `unconfirmed`.
 UNCONFIRMED: Mapping[str, object] = {"logic/unconfirmed/all": True}
 
+_FAULTS = (sqlite3.Error, msgspec.DecodeError, KeyError, UnicodeError, OSError, Unusable)
 T = TypeVar("T")
 
 
@@ -42,17 +43,17 @@ class Journal:
     def __init__(self, data: Path, site: str, retention: Retention | None = None) -> None:
         self._data, self._site, self.retention = data, site, retention or Retention()
         self.set_aside: Path | None = None  # a damaged journal, whose place this one takes
+        self._replaced: Path | None = None  # the same, until this one has been made
         self._lock = store.lock(data)
         try:
             db, writable = self._open()
         except BaseException:
             self._lock.close()
             raise
-        self.kept = store.state(db)
-        self.used = dict.fromkeys(store.used_ids(db))  # of the latest commands
-        last = db.execute("SELECT at FROM records ORDER BY id DESC LIMIT 1").fetchone()
-        self._db = db if writable else None
-        if not writable:
+        self.kept = store.state(db) if db else dict(UNCONFIRMED)
+        self.used = dict.fromkeys(store.used_ids(db) if db else ())  # of the latest commands
+        self._db = db if writable else None  # each commit tries to open it
+        if db and not writable:
             db.close()
         self.forget_listeners()
         self.on_keep: Callable[[str, object], None] = lambda key, value: None
@@ -63,9 +64,7 @@ class Journal:
         self._state: dict[str, object] = {}
         self._dropped = 0  # since the last `loss` record
         self._started = time.monotonic_ns()
-        self._sealed_at = self._kept_at = self._doubt_until = -math.inf
-        if last and now_ms() - last[0] > 7 * DAY_MS:
-            self.doubt_the_clock()
+        self._sealed_at = self._kept_at = -math.inf
         self._waiting, self._urgent = asyncio.Event(), asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "journal")
         self._closing = False
@@ -77,37 +76,28 @@ class Journal:
         self.on_removal: Callable[[Removal], None] = lambda removal: None
         self.on_replaced: Callable[[Path], None] = lambda set_aside: None
 
-    def _open(self) -> tuple[sqlite3.Connection, bool]:
-        """The lock file is marked once there is a journal, so that its loss is noticed."""
-        path, had_one = self._data / store.FILE, self._lock.tell()
+    def _open(self) -> tuple[sqlite3.Connection | None, bool]:
+        """And whether it can be written. Cuts must not wait for somebody to free the disk."""
+        data, site, path = self._data, self._site, self._data / store.FILE
+        # The lock file is marked once there is a journal, so that its loss is noticed.
+        had_one = self._lock.tell() or any(data.glob("set-aside-*"))
+        kept = UNCONFIRMED if had_one else None
         try:
             if had_one and not (path.exists() and path.stat().st_size):
                 raise store.Damaged(f"{path} is gone.", "")
             try:
-                db = store.open_for_writing(self._data, self._site)
-            except store.NoRoom:  # cuts must not wait for somebody to free the disk
-                return store.open_for_writing(self._data, self._site, alone=True), False
+                db = store.open_for_writing(data, site, kept)
+            except store.NoRoom:
+                return store.open_for_writing(data, site, kept, alone=True), False
         except store.Damaged:
-            return self._replace(UNCONFIRMED, marked=bool(had_one)), True
-        if not had_one:
-            self._mark()
+            with contextlib.suppress(store.NoRoom, OSError):
+                self.set_aside = store.set_aside(data)
+                return store.open_for_writing(data, site, UNCONFIRMED), True
+            return None, False
+        if not self._lock.tell():
+            with contextlib.suppress(OSError):
+                self._lock.write(b"This folder has had a journal.\n")
         return db, True
-
-    def _mark(self) -> None:
-        with contextlib.suppress(OSError):
-            self._lock.write(b"This folder has had a journal.\n")
-
-    def _replace(self, kept: Mapping[str, object], marked: bool = True) -> sqlite3.Connection:
-        if not marked:
-            self._mark()  # first: a crash half-way must not look like a new installation
-        try:
-            self.set_aside = store.set_aside(self._data)
-        except OSError as error:
-            raise Unusable(
-                f"The damaged journal in {self._data} cannot be set aside: {error.strerror}.",
-                "Free some space, or mend the disk.",
-            ) from None
-        return store.open_for_writing(self._data, self._site, kept)
 
     def record(self, kind: str, subject: str, body: object) -> None:
         """`body` is encoded later, so it must not change."""
@@ -150,10 +140,6 @@ class Journal:
 
     def kept_under(self, prefix: str) -> dict[str, Any]:
         return {k.removeprefix(prefix): v for k, v in self.kept.items() if k.startswith(prefix)}
-
-    def doubt_the_clock(self) -> None:
-        """Nothing expires for a day, so that a wrong date cannot erase years."""
-        self._doubt_until = time.monotonic() + DAY_MS / 1000
 
     def when_stored(self, call: Callable[[], None]) -> None:
         """Once all that was recorded until now is on the disk, however long that takes."""
@@ -230,15 +216,16 @@ class Journal:
         sealed = self._closing or time.monotonic() >= self._sealed_at + SEAL_S
         try:
             head = await self._on_disk(self._append, rows, state, sealed)
-        except (sqlite3.Error, msgspec.DecodeError, KeyError, UnicodeError, Unusable) as error:
+        except _FAULTS as error:
             self._state = state | self._state
             self._waiting.set()
-            self._tell(str(error))
             for waiter in waiters:
                 waiter(False)
-            if store.is_damage(error) or isinstance(error, store.Damaged):
-                await self._begin_afresh()
+            await self._fail(error)
             return False
+        if aside := self._replaced:
+            self.set_aside, self._replaced = aside, None
+            self.on_replaced(aside)
         del self._rows[: len(rows)]
         for waiter in waiters:
             waiter(not self._dropped)
@@ -253,32 +240,31 @@ class Journal:
         return True
 
     def _append(self, rows: list[store.Row], state: dict[str, object], sealed: bool) -> Mark | None:
-        if not os.path.exists(self._data / store.FILE):  # SQLite would write on, to nowhere
-            raise store.Damaged("Its file is gone.", "")
-        self._db = self._db or store.open_for_writing(self._data, self._site)
+        if self._db and not os.path.exists(self._data / store.FILE):
+            raise store.Damaged("Its file is gone.", "")  # SQLite would write on, to nowhere
+        self._db = self._db or store.open_for_writing(self._data, self._site, dict(self.kept))
         return store.append(self._db, rows, state, sealed)
 
-    async def _begin_afresh(self) -> None:
-        """Damage in service. The state is known, so nobody has to confirm it."""
-        with contextlib.suppress(Unusable):
-            old, self._db = self._db, await self._on_disk(self._replace, dict(self.kept))
-            if old:
-                await self._on_disk(old.close)  # after the move: SQLite then folds in no log
-            assert self.set_aside
-            self.on_replaced(self.set_aside)
+    async def _fail(self, error: Exception, doing: str = "") -> None:
+        """After damage in service the state is known, so nobody has to confirm it."""
+        self._tell(doing + (getattr(error, "strerror", None) or str(error)))
+        if store.is_damage(error) or isinstance(error, store.Damaged):
+            with contextlib.suppress(OSError):
+                self._replaced = await self._on_disk(store.set_aside, self._data)
+                old, self._db = self._db, None
+                if old:
+                    await self._on_disk(old.close)  # after the move: SQLite then folds in no log
+                self._wake()
 
     async def _apply_retention(self) -> None:
         if not self._db:
             return
-        keeper, ageing = (
-            Keeper(self._db, self._data, self.retention),
-            time.monotonic() > self._doubt_until,
-        )
+        keeper = Keeper(self._db, self._data, self.retention)
         try:
-            done = await self._on_disk(keeper.step, now_ms(), self._uptime_us(), ageing)
-        except (sqlite3.Error, OSError) as error:
+            done = await self._on_disk(keeper.step, now_ms(), self._uptime_us())
+        except _FAULTS as error:
             done = False
-            self._tell(f"it cannot archive: {getattr(error, 'strerror', None) or error}")
+            await self._fail(error, "it cannot archive: ")
         if isinstance(done, Removal):
             self.on_removal(done)
         if done:

@@ -47,7 +47,7 @@ async def listen(data: Path, reload: Callable[[Path], Awaitable[Outcome]]) -> No
                     continue
                 if asked:
                     outcome = await reload(Path(os.fsdecode(asked)))
-                    outcome.text = outcome.text[:20_000]
+                    outcome.text = outcome.text[:20_000].encode(errors="replace").decode()
                     with contextlib.suppress(OSError):
                         caller.send(msgspec.json.encode(outcome))
 

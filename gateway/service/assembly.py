@@ -109,7 +109,7 @@ class Gateway:
         self._core.start()
         if aside := self._journal.set_aside:
             self._journal.set_aside = None
-            self._outputs.happened("journal_replaced", {"reason": str(aside)})
+            self._outputs.happened("journal_replaced", {"reason": aside.name})
         for work in (
             self._decide,
             self._desk.run,
@@ -139,6 +139,8 @@ class Gateway:
         patience = self._clock.now() + BUSY_MS
         while (busy := core.busy()) and self._clock.now() < patience:
             await asyncio.sleep(0.05)
+        if self._clock.ended:
+            raise Unusable("The gateway's turn ended meanwhile.", "Reload it again.")
         if busy:
             raise Unusable(busy, "Reload again when it has ended.")
         decisions, retired = core.try_succession(succession)
@@ -161,6 +163,7 @@ class Gateway:
         try:
             await self._clock.run(on_end=self._core.release)
         except RuleError as error:
+            self._dispatcher.failed = True
             self._core.salvage(error.decisions)
             await asyncio.gather(self.publisher.say_goodbye(), asyncio.sleep(LAST_ORDERS_S))
             raise
@@ -172,7 +175,7 @@ class Gateway:
 
     def _take_commands(self) -> None:
         """In order. They wait while another gateway may have run them, and not yet said so."""
-        while self._commands:
+        while self._commands and not self._clock.ended:
             came, message = self._commands[0]
             # A successor's word comes on another connection, which may be a little behind.
             wait_ms = RIVAL_MS if self._seat.has_rival() else 0 if self._seat.sure else HUSHED_MS
@@ -203,12 +206,11 @@ class Gateway:
 
     def _on_replaced(self, aside: Path) -> None:
         self._journal.set_aside = None
-        self._outputs.happened("journal_replaced", {"reason": str(aside)})
+        self._outputs.happened("journal_replaced", {"reason": aside.name})
         self._core.checkpoint()
         self._crew.start_again()
 
     def _on_step(self, ms: int) -> None:
-        self._journal.doubt_the_clock()
         self._outputs.happened("clock_stepped", {"step_ms": ms})
 
 

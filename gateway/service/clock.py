@@ -47,6 +47,10 @@ class LoopClock:
     def now(self) -> float:
         return (time.monotonic_ns() - self._origin) // 1000 / 1000
 
+    @property
+    def ended(self) -> bool:
+        return self._failure.done()
+
     def at(self, monotonic_ns: int) -> float:
         """Another process's reading of the same clock."""
         return (monotonic_ns - self._origin) // 1000 / 1000

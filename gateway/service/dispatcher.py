@@ -26,6 +26,7 @@ class Dispatcher:
     ) -> None:
         self._seat, self._on_leaving = seat, on_leaving
         self.site, self._links, self._tasks, self._on_delivery = site, links, tasks, on_delivery
+        self.failed = False  # the logic has, and nothing permissive may follow from it
         self._under_way: dict[str, asyncio.Task[None]] = {}  # by point
 
     def send(self, order: Order) -> None:
@@ -44,7 +45,7 @@ class Dispatcher:
 
         def leaving() -> None:
             darkens = order.value is False and order.rule in LAMPS
-            if (order.once or darkens) and not self._seat.sure:
+            if (order.once or darkens) and (self.failed or not self._seat.sure):
                 raise Refused("this gateway is not sure that it is the active one")
             self._on_leaving(order)
 

@@ -16,6 +16,7 @@ from gateway.service.outputs import LOGIC
 from gateway.service.tasks import Ended, vital
 from gateway.service.watchdog import feed_watchdog
 from gateway.standby.seat import Seat
+from gateway.standby.shared import Shared
 from logic_traccion.latches import orphans
 from mappings.problems import Unusable
 from mappings.site import Site
@@ -43,6 +44,7 @@ async def run_gateway(
             tasks.create_task(vital(control.listen(data, service.reload)))
             if not site.standby:
                 service.refuse_orphans(site)
+                Shared(journal).go_alone()
             tasks.create_task(feed_watchdog())
             await (service.take_turns(tasks, on_standby) if site.standby else service.serve(None))
             raise Ended
@@ -145,7 +147,8 @@ class _Service:
             if not isinstance(error, Unusable):
                 log.exception("a reload has failed")
             why = f"{error.message}\n{error.remedy}" if isinstance(error, Unusable) else repr(error)
-            self._journal.record("reload", self._site.id, {"applied": False, "reason": why[:2000]})
+            reason = why[:2000].encode(errors="replace").decode()  # a path may be in any encoding
+            self._journal.record("reload", self._site.id, {"applied": False, "reason": reason})
             return control.Outcome(False, f"{why}\nThe site that was running is unchanged.")
         self._site, self._digest, self._journal.retention = site, digest, site.retention
         self._on_site(site)

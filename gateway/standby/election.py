@@ -27,6 +27,7 @@ GATHER_S = 0.01  # between beats, at least
 FROZEN_S, HUSH_S = 0.7, 0.4
 PRESENT_S, ABSENT_S = 1.0, 5.0  # a standby's own beat, and its silence before an alarm
 UNFIT_S = 5.0  # without its broker, its journal or its field, before the active one makes way
+UNTRIED_S = 30.0  # the same if it never had the field, which may be down for both
 
 
 class Election(Seat):
@@ -206,12 +207,11 @@ class Election(Seat):
             for waiter in waiters:
                 if not waiter.done():
                     waiter.set_result(None)
-            # One that never had the field keeps its seat, or two would hand it back and forth.
             had_field |= duties.has_field()
-            fit = duties.has_bus() and duties.has_field() == had_field and not self._journal.trouble
+            fit = duties.has_bus() and duties.has_field() and not self._journal.trouble
             if fit or not (standby and standby.has_bus and not standby.trouble):
                 fit_at = now()
-            elif now() - fit_at > UNFIT_S:
+            elif now() - fit_at > (UNFIT_S if had_field else UNTRIED_S):
                 self._unready_until = now() + ABSENT_S
                 return False
             await register.compact()

@@ -14,6 +14,7 @@ import time
 import uuid
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import msgspec
@@ -62,6 +63,7 @@ class Register:
         self.presence: Presence | None = None
         self.present_at = self.looked_at = -math.inf
         self.trouble = ""
+        self._packer = ThreadPoolExecutor(1, "etcd")  # the shared ones may all wait for DNS
         self._mirrored = self._presence_revision = 0
         self._unchanged_since = self._sure_until = -math.inf
         self._compacted = (now(), 0)  # when, and up to where it will be next time
@@ -86,13 +88,15 @@ class Register:
             answer = await self._etcd.read("beat", self._mirrored if mirror else 2**62)
             self.seen, revision = _beat_of(answer)
             unseen = max(asked - self.looked_at, now() - asked)  # the holder may have fared as ill
+            alive = self.revision not in (0, revision)
             if revision != self.revision or unseen > BLIND * self._silence_s:
                 self._unchanged_since = now()
             self.revision, self.looked_at = revision, now()
             if mirror and answer.revision < self._mirrored:  # it was restored, or made anew
                 self._mirrored = 0
                 return await self.look(mirror)
-            if mirror:
+            ahead = self.seen and self._shared.is_ahead_of(self.seen.history, self.seen.epoch)
+            if mirror and (alive or not ahead):
                 self._mirror(answer)
             return True
         return False
@@ -108,16 +112,17 @@ class Register:
         beat = msgspec.structs.replace(
             beat, holder=self._me, term=beat.term + 1, silence_s=self._silence_s
         )
-        values = {"beat": msgspec.json.encode(beat)}
-        if not self.seen:
-            values["state"] = _pack(shared.state())
-            if mark.history:  # etcd has lost everything, and our mirror may be old
+        values = {}
+        if mark.alone or not self.seen:
+            values["state"], beat.epoch = _pack(shared.state()), mark.confirmed
+            if mark.history and not mark.alone:  # etcd has lost all, and our mirror may be old
                 shared.note(latches=mark.latches | IN_DOUBT)
+        values["beat"] = msgspec.json.encode(beat)
         with self._asking():
             if (answer := await self._etcd.write(values, ("beat", self.revision))).done:
                 self.held, self.revision = beat, answer.revision
                 self._sure_until = sent + SURE * self._silence_s
-                shared.note(history=beat.history)
+                shared.note(history=beat.history, alone=False)
                 self.present_at = now()
 
     async def beat(self, resign: bool = False) -> bool:
@@ -136,7 +141,7 @@ class Register:
         try:
             with self._asking():
                 if state is not None:
-                    values["state"] = await asyncio.to_thread(_pack, state)
+                    values["state"] = await asyncio.wrap_future(self._packer.submit(_pack, state))
                 answer = await self._etcd.write(values, ("beat", self.revision), "standby")
                 taken = self._follow(answer, beat, sent)
         finally:

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 MARK = "standby"  # its key in the journal's state
 MOST_USED = 5000  # ids of commands that wait for etcd
+LEAP = 2  # epochs that a run alone counts for: more than an unconfirmed one can
 IN_DOUBT = {"unconfirmed/all": True}
 
 
@@ -34,6 +35,7 @@ class Unshared(msgspec.Struct):
 class _Mark(Unshared):
     history: str = ""  # made at the first election. It is never published: it signs the witness
     confirmed: int = 0  # the last epoch that etcd is known to have had
+    alone: bool = False  # the journal has since run with no [standby]
 
 
 class Shared:
@@ -47,6 +49,16 @@ class Shared:
     @property
     def unshared(self) -> Unshared:
         return Unshared(self.mark.epoch, self.mark.latches)
+
+    def go_alone(self) -> None:
+        if self.mark.history and not self.mark.alone:
+            epoch = self.mark.epoch + LEAP
+            self.note(alone=True, epoch=epoch, confirmed=epoch, latches={})
+
+    def is_ahead_of(self, history: str, epoch: int) -> bool:
+        """Whether it ran alone from where etcd still stands."""
+        mark = self.mark
+        return mark.alone and history == mark.history and epoch <= mark.epoch - LEAP
 
     def watch(self, active: bool) -> None:
         self.used.clear()
@@ -74,13 +86,15 @@ class Shared:
         mark, journal = self.mark, self._journal
         unshared = mark.latches if mark.epoch >= epoch else {}
         if state is not None:
-            if history != mark.history or epoch < mark.confirmed:
+            if mark.alone:  # and the other has gone on from what stood before
+                unshared = self._estranged(state) | IN_DOUBT
+            elif history != mark.history or epoch < mark.confirmed:
                 unshared = self._estranged(state) | unshared
             for key in (journal.kept.keys() | state.keys()) - {MARK}:
                 if journal.kept.get(key) != state.get(key):
                     journal.keep(key, state.get(key))
             unshared = _beyond(state, unshared)
-        self.note(history=history, epoch=epoch, confirmed=epoch, latches=unshared)
+        self.note(history=history, epoch=epoch, confirmed=epoch, latches=unshared, alone=False)
 
     def take_used(self, ids: list[str]) -> None:
         for id_ in ids:

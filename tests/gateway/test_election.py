@@ -14,6 +14,7 @@ from gateway.standby.election import Election
 from gateway.standby.etcd import Etcd as Client
 from gateway.standby.etcd import NoAnswer
 from gateway.standby.seat import Duties, Seat
+from gateway.standby.shared import Shared
 from logic_traccion.decisions import Order
 from mappings.site import Standby
 from mappings.tls import Tls
@@ -112,6 +113,25 @@ async def test_one_that_has_lost_its_field_makes_way_and_two_are_never_sure(tmp_
                 assert turns[0]["logic/permits/S1"] == ["u"] and turns[0]["logic/unconfirmed/all"]
         with pytest.raises(OSError, match="400"):  # the old beats are gone
             etcd.ask("kv/range", '{"key": "AA==", "revision": 1}')
+
+
+async def test_what_a_gateway_did_alone_is_not_undone_when_its_standby_returns(tmp_path, mosquitto):
+    with Etcd(tmp_path, "--unsafe-no-fsync") as etcd:
+        site = load(example_with(tmp_path / "site", mqtt={"url": mosquitto.url}, standby={"etcd": [etcd.url]}))  # fmt: skip
+        async with member(site, tmp_path / "a") as (election, journal, turns):
+            await until(lambda: turns)
+            journal.keep("logic/cut/A", ["x"])
+            while not (await journal.flush(30) and await election.share(30)):
+                await until(lambda: election.sure)
+        Shared(alone := Journal(tmp_path / "a", site.id)).go_alone()
+        alone.keep("logic/cut/A", None)
+        alone.keep("logic/permits/S3", ["u"])
+        alone.close()
+        await alone.run()
+        for name in "ab":
+            async with member(site, tmp_path / name) as (_, _, turns):
+                (kept,) = await until(lambda: turns[:1])
+                assert [key for key in kept if key.startswith("logic/")] == ["logic/permits/S3"]
 
 
 async def test_no_permissive_order_leaves_a_gateway_that_is_not_sure(tmp_path):

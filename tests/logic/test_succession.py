@@ -4,6 +4,7 @@ import pytest
 
 from logic_traccion import decisions as d
 from logic_traccion import latches
+from logic_traccion.engine import RuleError
 from logic_traccion.succession import Succession
 from mappings.problems import Unusable
 from tests.support.rig import Rig, in_mode
@@ -77,6 +78,68 @@ def test_g2_going_into_control_operates_nothing_that_a_shadow_had_decided(tmp_pa
     change(rig, tmp_path)
     assert not rig.run(5000).orders and "ITP.bridging" in rig.alarms
     assert "DV1" in rig.press("EST_R1").ordered and all(it.send for it in rig.orders)
+
+
+def test_t2_a_section_that_loses_its_voltage_point_is_no_longer_dead(tmp_path):
+    rig = Rig().do("section.isolate", "S3")
+    change(rig, tmp_path, lambda it: it["sections"]["S3"].pop("voltage"))
+    assert rig.section("S3").state == "unknown"
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"edit": lambda it: it["switches"]["DV1"].update(between=["BUS1", "S3"])},
+        {"rewired": ["DV1.pos"]},
+        {"rewired": ["S2.volts"]},
+    ],
+)
+def test_t13_what_keeps_a_permits_section_dead_cannot_change_however_far_it_is(tmp_path, how):
+    rig = Rig().do("switch.open", "DV1").run().do("permit.issue", "S2")
+    with pytest.raises(Unusable, match="keeps S2 dead"):
+        change(rig, tmp_path, **how)
+    change(rig, tmp_path, rewired=["DV3.pos", "S3.volts"])
+
+
+def test_g2_a_change_that_would_cut_or_open_by_itself_is_refused(tmp_path):
+    rig = Rig().do("zone.cut", "B")
+    with pytest.raises(Unusable, match="sections of zone B"):
+        change(rig, tmp_path, lambda it: it["sections"]["S2"].update(zone="B"))
+    with pytest.raises(Unusable, match="at once open DV1, cut zone A"):
+        change(rig, tmp_path, lambda it: it["stops"]["EST_R1"].update(point="SR1.ok"))
+
+
+def test_g2_a_loop_that_was_open_when_its_point_went_cuts_nothing_when_that_returns(tmp_path):
+    rig = Rig().do("zone.cufs_on", "A").force("A.loop", True)
+    change(rig, tmp_path, lambda it: it["zones"]["A"].pop("loop_open"))
+    rig.force("A.loop", False).do("zone.cufs_off", "A")
+    change(rig, tmp_path)
+    assert not rig.zone("A").cut
+
+
+def test_s3_a_fire_whose_detectors_are_removed_can_be_reset(tmp_path):
+    rig = Rig().set("CEN.fire", True).set("CEN.fire", False)
+    change(rig, tmp_path, lambda it: it["stations"]["CEN"].pop("fire"))
+    assert "CEN.fire" in rig.alarms and "CEN.fire" not in rig.do("reset", "CEN").alarms
+
+
+def test_a_zone_with_no_cz_can_be_renamed_and_has_none(tmp_path):
+    def rename(it):
+        it["zones"]["C"] = it["zones"].pop("B")
+        it["sections"]["S3"]["zone"], it["switches"]["ITP"]["guards"] = "C", ["A", "C"]
+
+    assert "B" in change(rig := Rig(), tmp_path, rename) and not rig.zone("C").cz
+
+
+def test_a_rule_that_fails_late_in_a_batch_loses_no_earlier_cut():
+    rig, button = Rig(), "CEN.button1"
+    rig.engine.agenda.add(
+        lambda: 1 / (rig.engine.line.good(button) or not rig.engine.line.cut["A"])
+    )
+    rig.engine.agenda.wake_all()
+    with pytest.raises(RuleError) as raised:
+        rig.read(rig.sample(button, True), rig.sample(button, False))
+    assert "DV1" in [it.subject for it in raised.value.decisions if isinstance(it, d.Order)]
 
 
 def test_a_change_waits_for_a_command_under_way(tmp_path):

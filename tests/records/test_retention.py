@@ -1,5 +1,6 @@
 """A4: archives, budgets, backups, and a journal that later releases must open."""
 
+import asyncio
 import contextlib
 import gzip
 import json
@@ -23,7 +24,7 @@ from tests.support.bus import Bus
 from tests.support.line import journal, running_line
 from tests.support.servers import Gateway, pasarela
 from tests.support.sites import SITES, load, write_site
-from tests.support.waiting import wait_for
+from tests.support.waiting import until, wait_for
 
 STORED = Path(__file__).with_name("format-2")
 
@@ -98,6 +99,31 @@ def test_each_stream_expires_in_its_own_time_and_the_chain_stays_whole(tmp_path)
     assert sum(it.records for it in removals) == 60_000 - left.total()
 
 
+def test_a_wrong_date_erases_nothing_however_often_the_gateway_starts(tmp_path):
+    fill(data := tmp_path / "data", days=2, each=10_000)
+    wrong, before = now_ms() + 20 * 365 * DAY_MS, streams(data)
+    for _ in range(3):
+        with contextlib.closing(store.open_for_writing(data, "t")) as db:
+            store.append(db, [(wrong, 60 * 10**6, "tick", "t", {})], {}, sealed=True)
+            while Keeper(db, data, Retention()).step(wrong, 60 * 10**6):
+                pass
+    assert streams(data) == before + Counter(telemetry=3) and list(data.glob("archive/*"))
+
+
+async def test_damage_that_only_the_archiving_meets_is_set_aside_too(tmp_path, monkeypatch):
+    fill(data := tmp_path / "data", days=10, each=1500)
+    with (data / store.FILE).open("r+b") as file:
+        file.seek(40 * 4096)
+        file.write(b"\xff" * 4096)
+    monkeypatch.setattr(store, "CHECKED_BYTES", 0)
+    running = asyncio.create_task((it := writer.Journal(data, "t")).run())
+    it.keep("logic/cut/A", ["x"])
+    await until(lambda: it.set_aside)
+    it.close()
+    await running
+    assert store.state(Reader(data).db) == {"logic/cut/A": ["x"]}
+
+
 def test_past_the_budget_telemetry_goes_first_counted_and_alarmed(tmp_path, mosquitto):
     fill(data := tmp_path / "data", days=8, each=10_000)
     nowhere = {"d": {"protocol": "iec104", "host": "127.0.0.1", "port": mosquitto.port}}
@@ -137,7 +163,7 @@ def test_a_backup_taken_in_service_is_restored_whole_and_in_doubt(
     assert store.state(Reader(tmp_path / "new").db).keys() == writer.UNCONFIRMED.keys()
 
 
-@pytest.mark.parametrize("damage", ["emptied", "removed", "a page", "state"])
+@pytest.mark.parametrize("damage", ["emptied", "half made", "removed", "a page", "state"])
 async def test_a_journal_that_cannot_be_trusted_is_set_aside(tmp_path, damage):
     fill(data := tmp_path / "data", days=1, each=3000)
     (journal_ := writer.Journal(data, "t")).close()
@@ -146,6 +172,10 @@ async def test_a_journal_that_cannot_be_trusted_is_set_aside(tmp_path, damage):
     if damage == "state":
         with contextlib.closing(sqlite3.connect(path)) as db, db:
             db.execute("INSERT INTO state VALUES ('logic/cz/A', 'true')")
+    elif damage == "half made":  # its successor was, on a full disk
+        path.unlink()
+        with contextlib.closing(sqlite3.connect(path)) as db:
+            db.execute("PRAGMA auto_vacuum = INCREMENTAL")
     elif damage == "removed":
         path.unlink()
     else:
@@ -155,7 +185,8 @@ async def test_a_journal_that_cannot_be_trusted_is_set_aside(tmp_path, damage):
     (journal_ := writer.Journal(data, "t")).close()
     await journal_.run()
     assert journal_.kept == writer.UNCONFIRMED
-    assert [it.read_bytes() for it in journal_.set_aside.glob(store.FILE)] == left
+    if damage != "half made":
+        assert [it.read_bytes() for it in journal_.set_aside.glob(store.FILE)] == left
 
 
 def test_a_journal_of_format_2_opens_whole(tmp_path, mosquitto):
