@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 MOST_SHELVED_MS = 24 * 3_600_000
 MOST_MARKS = 100
+MOST_REASONS = 5  # that are logged while one alarm stands
 
 
 class _Standing(msgspec.Struct):
@@ -58,6 +59,7 @@ class Board:
             lambda: deque(maxlen=site.rules.chatter_count)
         )
         self._chattering: set[str] = set()
+        self._logged: defaultdict[str, set[str]] = defaultdict(set)  # the reasons, in this run
         self._cascade: tuple[str, float] = ("", -math.inf)  # its first alarm, and when
 
     def begin(self) -> None:
@@ -147,6 +149,10 @@ class Board:
         elif details != it.details and id_ not in self._chattering:
             it.details = details
             self._tell(id_, "update")
+        # It stands from an earlier run, or for another reason. The log may be all that can say so.
+        logged = self._logged[id_]
+        if str(it.details.get("reason")) not in logged and len(logged) < MOST_REASONS:
+            self._log_standing(id_)
 
     def state(self, id_: str) -> AlarmState | None:
         return self._all[id_].state if id_ in self._all else None
@@ -232,12 +238,23 @@ class Board:
             **self._wording.describe(id_, it.details, language)._asdict(),
         )
         self._emit(id_, event, alarm, None if it.state == "normal" else msgspec.to_builtins(it))
-        if event in ("raise", "recur") and it.state not in SILENCED:
+        if event in ("raise", "recur"):
+            self._log_standing(id_)
+        elif event == "clear":
+            self._logged.pop(id_, None)
+            if it.state not in SILENCED:
+                log.warning("%s: %s", "Normalizado" if language == "es" else "Cleared", alarm.text)
+
+    def _log_standing(self, id_: str) -> None:
+        it, language = self._all[id_], self._site.about.language
+        self._logged[id_].add(str(it.details.get("reason")))
+        if it.state not in SILENCED:
+            text = self._wording.describe(id_, it.details, language).text
             why = it.details.get("reason") or ", ".join(it.details.get("causes", ()))
-            chatter = (" (intermitente)", " (chattering)")[language == "en"] * alarm.chattering
-            log.warning("%s%s%s", alarm.text, f": {why}" if why else "", chatter)
-        elif event == "clear" and it.state not in SILENCED:
-            log.warning("%s: %s", "Normalizado" if language == "es" else "Cleared", alarm.text)
+            chatter = (" (intermitente)", " (chattering)")[language == "en"]
+            log.warning(
+                "%s%s%s", text, f": {why}" if why else "", chatter * (id_ in self._chattering)
+            )
 
 
 def _json(details: Mapping[str, Any]) -> bytes:

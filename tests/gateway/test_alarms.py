@@ -182,6 +182,17 @@ def test_a5_other_data_has_350_ms_and_one_late_event_is_no_slow_clock(plain):
     assert plain.set("t1", 5)["d.clock"].details == {"offset_ms": 360, "limit_ms": 350}
 
 
+def test_the_log_has_an_alarm_again_after_a_restart_and_for_each_new_reason(caplog):
+    kept, site = {}, load("example")
+    for reasons in (["refused"], ["refused", "refused", "not authorized", "refused"], "abcdefg"):
+        board = Board(site, VirtualClock(0), lambda id_, *it: kept.update({id_: it[-1]}), dict(kept))  # fmt: skip
+        board.begin()
+        for reason in reasons:
+            board.set("example.broker_lost", True, {"reason": reason})
+    logged = [line.rpartition(": ")[2] for line in caplog.messages]
+    assert logged == ["refused", "refused", "not authorized", *"abcde"]
+
+
 def test_a2_after_a_restart_a_delayed_alarm_keeps_its_acknowledgement_and_an_ended_one_clears():
     kept, shown, site = {"S3.position": {"acknowledged": True}}, {}, load("example")
 
