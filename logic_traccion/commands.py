@@ -108,7 +108,7 @@ def plan(line: Line, command: Command) -> Plan:
     if action.targets and not any(_names(line, table, command.target) for table in action.targets):
         return Plan([*first, Refusal("G4", Reason.UNKNOWN_TARGET, command.target)])
     made = action.plan(line, command)
-    made.refusals[:0] = first
+    made.refusals[:] = [*first, *(it for it in made.refusals if it not in first)]
     made.basis = tuple(
         (subject, line.restrictive_acts[subject]) for subject in (command.target, *made.undoes)
     )

@@ -4,7 +4,7 @@ from logic_traccion.line import ALL, Line, joined
 from logic_traccion.plans import Command, Does, Effect, Plan
 from logic_traccion.refusals import Reason, Refusal
 
-FORM = '{"permits": ["SECTION:HOLDER", …]}, or []'
+FORM = 'permits=["SECTION:HOLDER", …] | permits=[]'
 
 
 def warn_of_doubt(line: Line) -> None:
@@ -21,8 +21,10 @@ def confirm(line: Line, command: Command) -> Plan:
     ]
     refusals = [Refusal("T13", Reason.NOT_IN_DOUBT, line.site.id)] * (not line.unconfirmed[ALL])
     for section, holder in permits:
-        for id_, known in ((section, line.site.sections), (holder, line.site.users)):
-            refusals += [Refusal("G4", Reason.UNKNOWN_TARGET, id_)] * (id_ not in known)
+        if section not in line.site.sections:
+            refusals.append(Refusal("G4", Reason.NO_SUCH_SECTION, section))
+        if holder not in line.site.users:
+            refusals.append(Refusal("G4", Reason.NO_SUCH_HOLDER, holder))
     recorded = [(id_, holder) for id_, some in line.permits.values.items() for holder in some]
     does = [Effect(Does.KEEP_PERMIT, f"{who}, {id_}") for id_, who in (*recorded, *permits)]
 

@@ -47,6 +47,8 @@ class Reason(StrEnum):
     VOLTAGE = auto()
     UNCONFIRMED = auto()
     NOT_IN_DOUBT = auto()
+    NO_SUCH_SECTION = auto()
+    NO_SUCH_HOLDER = auto()
     # Sequences.
     RUNNING = auto()
     NOT_RUNNING = auto()

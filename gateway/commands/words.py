@@ -62,6 +62,12 @@ REASONS: dict[str, tuple[str, str]] = {
         "A supervisor must first confirm which permits stand on {}."),
     Reason.NOT_IN_DOUBT: (
         "Los permisos de {} no están en duda.", "The permits of {} are not in doubt."),
+    Reason.NO_SUCH_SECTION: (
+        'No existe la sección "{}". Escriba cada permiso como sección:titular.',
+        'There is no section "{}". Write each permit as section:holder.'),
+    Reason.NO_SUCH_HOLDER: (
+        'No existe el usuario "{}". El titular es el usuario que responde por el permiso.',
+        'There is no user "{}". The holder is the user who answers for the permit.'),
     Reason.UNKNOWN_ACTION: ("No existe la acción {}.", "There is no action {}."),
     Reason.UNKNOWN_TARGET: ("Esta acción no se aplica a {}.", "This action does not apply to {}."),
     Reason.MALFORMED: ("Argumentos mal formados. Use {}.", "Malformed arguments. Use {}."),

@@ -164,6 +164,7 @@ def test_t13_in_doubt_nothing_permissive_reaches_the_field_and_a_stop_still_cuts
         ("zone.cufs_on", "A"), ("section.restore", "S3"), ("zone.test_cu", "A"),
     ):  # fmt: skip
         assert "T13 unconfirmed example" in rig.give(action, target)
+        assert len(set(rig.plan.refusals)) == len(rig.plan.refusals)
     assert "DV1" in rig.press("EST_R1").ordered
 
 
@@ -172,8 +173,8 @@ def test_t13_a_supervisor_says_which_permits_stand():
     confirm = ("permits.confirm", "example")
     assert rig.give(*confirm, role="dispatcher", permits=[]) == {"G4 role dispatcher"}
     assert rig.give(*confirm, permits=["S9:nobody"]) == {
-        "G4 unknown_target S9",
-        "G4 unknown_target nobody",
+        "G4 no_such_section S9",
+        "G4 no_such_holder nobody",
     }
     assert all("malformed" in str(rig.give(*confirm, **args)) for args in ({}, {"permits": "S3:dispatch"}, {"permits": [3]}))  # fmt: skip
     rig.do(*confirm, permits=["S3:dispatch"])

@@ -41,7 +41,7 @@ const ASKING = {
   },
   async "permits.confirm"(title, id) {
     const said = await form(title, { "permits that stand": { required: false, placeholder: say("section:holder") } });
-    return said && [id, { permits: said["permits that stand"].split(/[\s,;]+/).filter(Boolean) }];
+    return said && [id, { permits: said["permits that stand"].replace(/\s*:\s*/g, ":").split(/[\s,;]+/).filter(Boolean) }];
   },
   async "permit.release"(title, id) {
     const { holders } = bus().get(`permits/${id}`);
