@@ -49,6 +49,7 @@ class Review:
         self.findings, self.breaks = Findings(), list[Break]()
         self.head: Mark | None = None
         self.period: tuple[int, int] | None = None
+        self.missed: tuple[int, int] | None = None  # the journal's span, if the period misses it
         self.records = self.lost = 0  # that were checked, and that the gateway had to drop
         self.removed: dict[str, int] = {}  # by stream: the last record that retention took
         self.set_aside = sorted(path.name for path in data.glob("set-aside-*"))
@@ -120,6 +121,8 @@ class Review:
             raise BadPeriod("The period ends before it begins.", "Swap --from and --to.")
         if isinstance(first, int) and isinstance(last, int):
             self.period = first, last
+            if (start and first > archive.span[1]) or (end and last < archive.span[0]):
+                self.missed = archive.span
         if start:
             self._after = archive.last_id_by(first - 1)
         if end:

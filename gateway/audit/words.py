@@ -66,8 +66,10 @@ WORDS = {
              "The gateway had to drop {:,} records: cases may be missing."),
     "removed": ("La retención quitó el flujo {} hasta el registro {}.",
                 "Retention has removed the {} stream up to record {}."),
-    "set aside": ("{} guarda un diario anterior, dañado, que no se revisó.",
-                  "{} holds an earlier, damaged journal, which was not checked."),
+    "set aside": ("{} guarda un diario anterior, dañado o sustituido, que no se revisó.",
+                  "{} holds an earlier journal, damaged or replaced, which was not checked."),
+    "empty": ("NO HAY NADA REGISTRADO EN ESE PERIODO. El diario va de {} a {}.",
+              "NOTHING IS RECORDED IN THAT PERIOD. The journal runs from {} to {}."),
     "changed": ("El registro {} fue alterado o movido, o falta el anterior",
                 "Record {} was changed or moved, or the one before it is gone"),
     "missing": ("Falta el registro {}", "Record {} is missing"),
@@ -127,6 +129,8 @@ def about_the_chain(review: Review, say: Say) -> list[str]:
         lines = [say("intact").format(review.records)]
         lines.append(say("saved").format(review.saved) if review.saved else say("no saved"))
         lines += [say("head is").format(review.head)] * bool(review.head)
+    if review.missed:
+        lines.append(say("empty").format(*(review.shown(ms)[:19] for ms in review.missed)))
     lines += [say("lost").format(review.lost)] * bool(review.lost)
     lines += [say("removed").format(*it) for it in review.removed.items()]
     return lines + [say("set aside").format(name) for name in review.set_aside]

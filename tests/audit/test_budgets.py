@@ -199,6 +199,8 @@ def test_filters_and_the_csv_and_the_page(line, tmp_path):
     assert cuts("--to", "08:01") == cuts("--zone", "A") == (1, [("A", True)])
     assert cuts("--from", "08:01", "--kind", "cut") == cuts("--zone", "B") == (0, [("B", True)])
     assert cuts("--kind", "command") == cuts("--from", "2030-01-01") == (0, [])
+    for period, empty in (("--from=2030-01-01", True), ("--to=2001-01-01", True), ("--to=08:01", False)):  # fmt: skip
+        assert ("NOTHING IS RECORDED" in call(site, tmp_path, period).stdout) == empty
     for wrong in (["--zone", "C"], ["--kind", "cuts"], ["--to", "noon"], ["--from", "9:00", "--to", "8:00"]):  # fmt: skip
         assert call(site, tmp_path, *wrong).exit_code == 2
 
