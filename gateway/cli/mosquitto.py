@@ -48,6 +48,7 @@ def mosquitto(
     print(f"Wrote {out / 'mosquitto.conf'}, with {granted}. Start Mosquitto on it, or reload it.")
     if needed := [name for name in accounts.certificates if not (out / name).exists()]:
         print(f"First put the broker's own files in {out}: {', '.join(needed)}.")
+        print('Started by root, it reads them as the user "mosquitto".')
     if missing:
         print(f"With no password yet: {', '.join(missing)}.")
         print(f"  mosquitto_passwd {out / 'passwords'} NAME")

@@ -6,13 +6,17 @@ import msgspec
 import typer
 
 from gateway.cli.common import AsJson, Data, SiteName, data_folder, load, site_folder
+from mappings.problems import Unusable
 
 
 def reload(name: SiteName, data: Data = None, as_json: AsJson = False) -> None:
     """Have a running gateway check, verify and apply a changed site."""
-    from gateway.reload.control import ask
+    from gateway.reload.control import Outcome, ask
 
-    outcome = ask(data or data_folder(load(name, as_json=as_json), None), site_folder(name))
+    try:
+        outcome = ask(data or data_folder(load(name, as_json=as_json), None), site_folder(name))
+    except Unusable as error:
+        outcome = Outcome(False, f"{error.message}\n{error.remedy}")
     if as_json:
         print(msgspec.json.encode(outcome).decode())
     else:

@@ -24,7 +24,7 @@ async def serve(folder: Path, digest: str, data: Path) -> None:
     site = check_site(folder, protocols.device_kinds()).site
     if not site or not site.console or site.digest() != digest:
         # A diagram of other files than the gateway runs could show the wrong section as dead.
-        tell(False, "the site's files have changed since the gateway started")
+        tell(False, "the site's files have changed: reload the gateway, or put them back")
         await asyncio.Event().wait()
         return
     settings = site.console

@@ -44,7 +44,12 @@ def back_up(site: str, data: Path, out: Path) -> Copy:
 
 def restore(site: str, backup: Path, data: Path, latches: bool) -> Copy:
     """What was in `data` is set aside. The copy is older than the line, so it starts in doubt."""
-    with store.lock(data), _writing(data), _draft(data) as draft:
+    if not (backup / store.FILE).is_file():
+        raise Unusable(
+            f"{backup} is not a backup: it has no {store.FILE}.",
+            "Give the folder that `pasarela backup --out` wrote.",
+        )
+    with store.lock(data, "Stop it, and restore again."), _writing(data), _draft(data) as draft:
         copy = _copy(site, backup, draft)
         dropped = {key: None for key in copy.kept if not latches and key.startswith("logic/")}
         with contextlib.closing(store.open_for_writing(draft, site)) as db:

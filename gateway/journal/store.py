@@ -88,7 +88,7 @@ def is_damage(error: Exception) -> bool:
     )
 
 
-def lock(data: Path) -> IO[bytes]:
+def lock(data: Path, remedy: str = "Stop it, or give this one its own --data.") -> IO[bytes]:
     """Make the data folder ours for as long as the returned file is open."""
     try:
         data.mkdir(parents=True, exist_ok=True)
@@ -102,9 +102,7 @@ def lock(data: Path) -> IO[bytes]:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError:
         file.close()
-        raise Unusable(
-            f"Another gateway is using {data}.", "Stop it, or give this one its own --data."
-        ) from None
+        raise Unusable(f"Another gateway is using {data}.", remedy) from None
     return file
 
 

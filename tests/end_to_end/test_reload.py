@@ -132,6 +132,7 @@ async def test_only_the_changed_link_is_opened_again_and_removed_topics_are_clea
                 gateway.__exit__()
     result = pasarela("reload", site, "--data", gateway.data)
     assert result.returncode == 1 and "No gateway answers" in result.stderr
+    assert not json.loads(pasarela("reload", site, "--data", gateway.data, "--json").stdout)["ok"]
 
 
 async def test_a_site_that_fails_verify_is_refused(tmp_path):

@@ -144,7 +144,8 @@ def test_a_backup_taken_in_service_is_restored_whole_and_in_doubt(
         line.do("station.hold", "PON", jti="once")
         assert "chain is intact" in pasarela("backup", site, "--data", data, "--out", copy).stdout
         assert "exists already" in pasarela("backup", site, "--data", data, "--out", copy).stderr
-        assert "Another gateway" in pasarela("restore", site, copy, "--data", data).stderr
+        assert "and restore again" in pasarela("restore", site, copy, "--data", data).stderr
+        assert "not a backup" in pasarela("restore", site, copy.parent, "--data", data).stderr
         line.do("station.hold", "EST")
         line.gateway.kill()
         assert "stood: a DBO at PON." in pasarela("restore", site, copy, "--data", data).stdout
