@@ -82,6 +82,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         remedy = "Mend that line."
         if "twice" in str(error) or "overwrite" in str(error):
             remedy = "This id or key is a duplicate: rename or remove one of the two."
+        elif line and "\xa0" in text.split("\n")[int(line[1]) - 1]:
+            remedy = "That line has a no-break space, as pasted text may: type its spaces again."
         raise Unusable(f"It is not valid TOML. {error}{shown}.", remedy) from None
 
 

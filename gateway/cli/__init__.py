@@ -1,5 +1,6 @@
 """The `pasarela` command. Exit 0 is success, 1 a finding or a refusal, 2 a wrong call."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -84,6 +85,9 @@ def _options(
 
 
 def main() -> None:
+    # Names, and our own tables, have characters that a legacy locale cannot encode.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         app(prog_name="pasarela")
     except Unusable as error:

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import socket
 
@@ -91,6 +92,18 @@ def test_every_problem_is_reported_in_one_run(site):
     assert result.returncode == 1
     assert [words for *_, words in FAULTS if words not in result.stdout] == []
     assert len(json.loads(pasarela("check", site, "--json").stdout)["problems"]) == len(FAULTS)
+
+
+def test_a_no_break_space_in_the_toml_is_named(site):
+    edit(site / "site.toml", "poll_ms = 50", "poll_ms =\xa050")
+    (problem,) = check(site).problems
+    assert "no-break space" in problem.remedy
+
+
+def test_a_legacy_locale_does_not_stop_the_output(site):
+    edit(site / "site.toml", "poll_ms = 50", '"período" = 50')
+    result = pasarela("check", site, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "período" in result.stdout
 
 
 def test_a_duplicate_key_in_the_toml_is_named(site):
