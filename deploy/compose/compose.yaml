@@ -92,7 +92,7 @@ services:
     volumes: ["generated:/generated:ro", "grafana:/var/lib/grafana"]
     ports: ["127.0.0.1:3000:3000"]
 
-  # docker compose run --rm tools user add /site ana --role supervisor --console
+  # docker compose run --rm tools user add /site supervisor1 --role supervisor --console
   tools:
     <<: *pasarela
     profiles: [tools]
