@@ -107,12 +107,15 @@ class Operator:
     async def restore(self, zone: str) -> None:
         """From whatever state: a command that was given up for lost may have run after all."""
         plant, switches = self._plant, self._site.switches
+        joining = {id_: it for id_, it in switches.items() if it.kind not in ("CC", "ITP")}
+        feeders = joining.keys() & self._stage.feeders_of(zone)
+        ends = {end for it in feeders for end in joining[it].between}
+        own = [id_ for id_, it in joining.items() if ends.intersection(it.between)]  # T7's too
         while True:
             await self._hand_back(zone)
             for earth in plant.closed.intersection(self._earths(zone)):
                 await self.ask("switch.open", earth)
             await self._give_cz(zone)
-            own = [it for it in self._stage.feeders_of(zone) if switches[it].kind != "ITP"]
             for switch in own:
                 reply = {} if switch in plant.closed else await self.ask("switch.close", switch)
                 if reply.get("status") == "failed":
