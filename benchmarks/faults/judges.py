@@ -39,6 +39,7 @@ class _Command:
     at: float
     may_order: bool  # it is a second step, and no order has been put down to it
     offered_by: str  # the boot that answered its user's last first step
+    offers: bool = False  # it is a first step, and was given a token
     ran: dict[str, set[tuple[str, int]]] = field(default_factory=lambda: defaultdict(set))
 
 
@@ -141,13 +142,15 @@ class Judges:
             if boot == command.offered_by and not codes & {"repeated", "stale"}:
                 command.may_order = False
             return
+        if status == "confirm":  # it runs nothing, and its token needs a new signature
+            self.counts["first steps answered twice"] += command.offers
+            self._offered_by[command.user], command.offers = boot, True
+            return
         answers = command.ran["ended" if status in ("done", "failed") else status]
         answers.add((boot, reply["seq"]))
         if len(answers) > 1 or len({it for each in command.ran.values() for it, _ in each}) > 1:
             what = f"{command.action} {command.target}"
             self.find("run twice", reply["id"], f"({what}) was answered {dict(command.ran)}")
-        if status == "confirm":
-            self._offered_by[command.user] = boot
         self.counts["commands done"] += status == "done"
         kind = {"permit.issue": "permit", "restriction.set": "restriction"}.get(command.action)
         guard = (kind or "", command.target)
