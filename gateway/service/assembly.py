@@ -20,6 +20,7 @@ from gateway.commands.tokens import Verifier
 from gateway.journal.chain import Mark
 from gateway.journal.retention import Removal
 from gateway.journal.writer import Journal
+from gateway.service import memory
 from gateway.service.clock import LoopClock
 from gateway.service.core import Core
 from gateway.service.crew import Crew
@@ -156,7 +157,7 @@ class Gateway:
             self._desk.describe(site, verifier)
             core.succeed(succession, digest, decisions, retired)
             self._crew.start_again(site)
-        self._clock.later(1000, _collect_the_old_site)
+        self._clock.later(1000, memory.give_back)
         return list(rewiring.links)
 
     async def _decide(self) -> None:
@@ -212,9 +213,3 @@ class Gateway:
 
     def _on_step(self, ms: int) -> None:
         self._outputs.happened("clock_stepped", {"step_ms": ms})
-
-
-def _collect_the_old_site() -> None:
-    gc.unfreeze()
-    gc.collect()
-    gc.freeze()

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import math
 import time
+import weakref
 from collections.abc import Callable
 from typing import Protocol
 
@@ -43,6 +44,7 @@ class LoopClock:
         self.on_pulse: Callable[[float], None] = lambda lag_ms: None
         self.on_step: Callable[[int], None] = lambda ms: None
         self._due, self._lag = math.inf, 0.0
+        self._timers = weakref.WeakSet[asyncio.TimerHandle]()
 
     def now(self) -> float:
         return (time.monotonic_ns() - self._origin) // 1000 / 1000
@@ -68,7 +70,8 @@ class LoopClock:
                 with self.guarded():
                     call()
 
-        return self._loop.call_later(ms / 1000, run)
+        self._timers.add(timer := self._loop.call_later(ms / 1000, run))
+        return timer
 
     def guarded(self) -> "_Guard":
         return self._guard
@@ -82,6 +85,8 @@ class LoopClock:
             self._failure.cancel()  # and no timer runs after it
             with self.guarded():
                 on_end()
+            for timer in [*self._timers]:  # each would keep all of this gateway in memory
+                timer.cancel()
 
     def _pulse(self, offset_before: float) -> None:
         now, wall, after = self.now(), self.wall(), self.now()

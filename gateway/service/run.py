@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING
 import protocols
 from gateway.journal.writer import Journal
 from gateway.reload import control, examine
+from gateway.service import memory
 from gateway.service.assembly import Gateway
 from gateway.service.outputs import LOGIC
 from gateway.service.tasks import Ended, vital
@@ -120,7 +120,7 @@ class _Service:
             self._journal.record("stop", self._site.id, {"replaced": True} if replaced else {})
         finally:
             self._journal.forget_listeners()
-            gc.unfreeze()
+            asyncio.get_running_loop().call_later(1, memory.give_back)
 
     async def _until(self, work: "asyncio.Task[object]") -> bool:
         """Whether it ended before we were stopped."""
