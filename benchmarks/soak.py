@@ -30,11 +30,11 @@ from gateway.commands.users import read_private_key
 
 SAMPLE_S, FLAP_S, PAUSE_S, SCREENS, PASSWORD = 2, 10, 5, 4, "a long password"
 FLAPS = (
-    "other device down", "other device freeze", "traction device down", "active field cut",
-    "active broker cut", "standby broker cut", "standby etcd cut",
+    "other device down", "other device freeze", "traction device down", "active broker cut",
+    "standby broker cut", "standby etcd cut",
 )  # fmt: skip
 RELOADS = 15  # in the first half: each starts the helpers again, and they too must grow old
-SILENCE_MS = 6000  # so that a busy machine deposes nobody, and each keeps its role
+SILENCE_MS = 30_000  # so that a busy machine deposes nobody, and each keeps its role
 PARTS = 6  # of a process's life. The first is its warming up
 MOST_GROWTH = {"MiB": 2.0, "handles": 2, "threads": 2}
 

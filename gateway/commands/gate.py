@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from gateway.commands.tokens import Claims, NotSigned, Verifier
 from gateway.commands.words import Fault
-from gateway.journal.store import REMEMBERED
+from gateway.journal.used import UsedIds
 from gateway.journal.writer import Journal
 from mappings.site import Site
 
@@ -37,7 +37,7 @@ class Gate:
     ) -> None:
         self._site, self._journal, self._refuse = site, journal, refuse
         self.verifier = Verifier(site)
-        self._spurned: dict[str, None] = {}  # ids that were admitted, and not run or recorded
+        self._spurned = UsedIds()  # that were admitted, and not run or recorded
         # Anyone can send junk, or repeat what they overheard: neither may spend a user's allowance.
         self._records, self._replies = Allowance(100, 0.2), Allowance(100, 10)
         self.unrecorded = 0
@@ -70,9 +70,7 @@ class Gate:
 
     def turn_away(self, user: str, id_: str, fault: Fault, subject: str = "") -> None:
         if fault == Fault.TOO_FAST:
-            self._spurned[id_] = None
-            if len(self._spurned) > REMEMBERED:
-                del self._spurned[next(iter(self._spurned))]
+            self._spurned.add(id_)
         self.record(user, fault, id_)
         if self._replies.spend():
             self._refuse(user, id_, fault, subject)

@@ -18,6 +18,7 @@ import msgspec
 from gateway.journal import store
 from gateway.journal.chain import TELEMETRY, Mark, stream_of
 from gateway.journal.retention import Keeper, Removal
+from gateway.journal.used import UsedIds
 from mappings.problems import Unusable
 from mappings.samples import now_ms
 from mappings.site import Retention
@@ -51,7 +52,7 @@ class Journal:
             self._lock.close()
             raise
         self.kept = store.state(db) if db else dict(UNCONFIRMED)
-        self.used = dict.fromkeys(store.used_ids(db) if db else ())  # of the latest commands
+        self.used = UsedIds(store.used_ids(db) if db else ())
         self._db = db if writable else None  # each commit tries to open it
         if db and not writable:
             db.close()
@@ -103,9 +104,7 @@ class Journal:
         """`body` is encoded later, so it must not change."""
         self.record_all(kind, ((subject, body),))
         if kind in ("command", "used"):
-            self.used[subject] = None
-            if len(self.used) > store.REMEMBERED:
-                del self.used[next(iter(self.used))]
+            self.used.add(subject)
             self.on_used(subject)
 
     def record_all(self, kind: str, entries: Iterable[tuple[str, object]]) -> None:

@@ -7,6 +7,7 @@ import pytest
 from gateway.journal import store, writer
 from gateway.journal.reader import Reader
 from gateway.journal.tampering import inspect
+from gateway.journal.used import UsedIds
 from gateway.journal.writer import Journal
 from mappings.problems import Unusable
 from simulator.copies import write_copy
@@ -95,6 +96,12 @@ async def test_a_journal_of_format_1_is_chained_and_keeps_all_that_it_held(tmp_p
             INSERT INTO records VALUES (1, 5, 0, 'sample', 'p', '{{"value":5.9}}'), (2, 6, 1, 'command', 'j', '{{}}');
         """)
     async with opened(tmp_path) as journal:
-        assert (journal.kept, [*journal.used]) == ({"logic/permits/S1": ["u"]}, ["j"])
+        assert journal.kept == {"logic/permits/S1": ["u"]} and "j" in journal.used
     assert records(tmp_path, "sample", "command") == [("p", {"value": 5.9}), ("j", {})]
     assert not inspect(Reader(tmp_path)).breaks
+
+
+def test_a8_the_latest_ids_are_all_remembered_and_far_older_ones_are_not():
+    used = UsedIds(map(str, range(3 * store.REMEMBERED)))
+    assert all(str(n) in used for n in range(2 * store.REMEMBERED, 3 * store.REMEMBERED))
+    assert not any(str(n) in used for n in range(1000))

@@ -48,7 +48,7 @@ def ignores_stops():
 def forgets_used_ids():
     @around(Gate, "__init__")
     def _(real, gate, site, journal, refuse):
-        journal.used.clear()
+        journal.used = type(journal.used)()
         real(gate, site, journal, refuse)
 
 
