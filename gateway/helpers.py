@@ -23,7 +23,9 @@ def module_command(module: str, *arguments: str) -> list[str]:
 
 def tell(well: bool, reason: str = "") -> None:
     """In a helper: tell the gateway how things stand."""
-    print("ok" if well else f"failed {' '.join(reason.split())[:300]}", flush=True)
+    line = "ok" if well else f"failed {' '.join(reason.split())[:300]}"
+    with contextlib.suppress(BrokenPipeError):  # it is being stopped, and nobody listens
+        os.write(1, f"{line}\n".encode(errors="replace"))
 
 
 @contextlib.asynccontextmanager

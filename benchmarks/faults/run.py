@@ -114,4 +114,4 @@ class Run:
             judges.find("run twice", command, "is in the journals twice")
         for member in stage.members:
             if "Traceback" in (said := member.said + member.output):
-                judges.find("crash", member.name, said[said.index("Traceback") - 200 :][:3000])
+                judges.find("crash", member.name, said[said.index("Traceback") - 200 :][:1500])
