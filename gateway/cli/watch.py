@@ -12,6 +12,7 @@ from mappings.schema import vet_id
 
 FIRST_WAIT_S = 3.0
 REFRESH_S = 0.2
+SETTLE_S = 0.5
 
 
 def watch(
@@ -41,6 +42,10 @@ def watch(
             raise Unusable(
                 f"The bus cannot be used: {why}.", f"Check the site's [mqtt]. {OWN_ACCOUNT}"
             )
+        # A heartbeat can overtake the retained topics, and a standing alarm would then be left out.
+        heard, deadline = 0, time.monotonic() + FIRST_WAIT_S
+        while heard < (heard := len(bus.last_heard())) and time.monotonic() < deadline:
+            time.sleep(SETTLE_S)
         if once:
             trusted = bus.trusted
             console.print(view(site, bus))

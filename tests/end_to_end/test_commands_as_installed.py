@@ -14,7 +14,7 @@ import pytest
 
 from simulator.copies import write_copy
 from tests.support.line import running_line
-from tests.support.servers import PASARELA, Process, pasarela
+from tests.support.servers import PASARELA, Gateway, Process, Simulator, pasarela
 from tests.support.sites import load
 from tests.support.waiting import wait_for
 
@@ -83,6 +83,15 @@ def test_watch_shows_a_cut_and_never_shows_dead_for_a_silent_gateway(tmp_path, m
             and "SIN TENSIÓN" not in once.stdout
         )
         assert watch.stop(signal.SIGINT) == 0
+
+
+def test_watch_once_waits_for_the_retained_alarms(light_example, tmp_path):
+    site = write_copy(load(light_example), tmp_path / "site")
+    with Simulator(site), Gateway(site, tmp_path / "data") as gateway:
+        pasarela("inject", site, "press", "EST_R1")
+        wait_for(lambda: "Corte de corriente en A" in gateway.output)
+        shown = wait_for(lambda: (it := pasarela("watch", site, "--once")).returncode == 0 and it)
+        assert "Corte de corriente en A" in shown.stdout
 
 
 @pytest.fixture
