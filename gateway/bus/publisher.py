@@ -1,6 +1,7 @@
 """The gateway's side of the bus: safety topics on one connection, telemetry on another."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,7 @@ from mappings.samples import now_ms
 from mappings.site import Site
 from pasarela_bus import Message, Status, Subscriber
 
-HEARTBEAT_S = 0.25
+HEARTBEAT_S, LOOK_S = 0.25, 0.02
 POINTS_GRACE_S = 1.0  # how long `ready` waits for the other connections
 
 
@@ -92,6 +93,7 @@ class Publisher:
             for lane in self.lanes.values():
                 tasks.create_task(lane.run())
             tasks.create_task(self._beat())
+            tasks.create_task(self._become_ready())
 
     async def say_goodbye(self) -> None:
         self._online = False
@@ -101,22 +103,28 @@ class Publisher:
         await self.commands.leave(0)
 
     async def _beat(self) -> None:
-        ready_by: float | None = None
         due = time.monotonic()
         while self._online:
-            if not self.ready.is_set() and self._is_ready():
-                ready_by = ready_by or time.monotonic() + POINTS_GRACE_S
-                if (
-                    self.telemetry.idle and self.commands.subscribed
-                ) or time.monotonic() > ready_by:
-                    self.ready.set()
             status = self._status(online=True)
             if self._echo:
                 self._echo.before_beat()
                 status.ready &= not self._echo.stale
             self.publish("status", status)
             due = max(due + HEARTBEAT_S, time.monotonic())
-            await asyncio.sleep(due - time.monotonic())
+            if self.ready.is_set():
+                await asyncio.sleep(due - time.monotonic())
+                continue
+            with contextlib.suppress(TimeoutError):  # `ready` does not wait for the next beat
+                await asyncio.wait_for(self.ready.wait(), due - time.monotonic())
+                due = time.monotonic()
+
+    async def _become_ready(self) -> None:
+        while not self._is_ready():
+            await asyncio.sleep(LOOK_S)
+        by = time.monotonic() + POINTS_GRACE_S
+        while not (self.telemetry.idle and self.commands.subscribed) and time.monotonic() < by:
+            await asyncio.sleep(LOOK_S)
+        self.ready.set()
 
     def _status(self, online: bool) -> Status:
         return Status(

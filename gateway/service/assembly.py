@@ -41,6 +41,7 @@ SWEPT = "swept"  # in the journal's state: the site whose topics alone the broke
 HUSHED_MS, RIVAL_MS = 50, 3000
 MOST_WAITING = 10_000  # commands; past it the oldest are dropped
 BUSY_MS = 5000  # that a reload waits for commands to end
+HELPERS_WAIT_S = 2.0
 LAST_ORDERS_S = 0.5  # after a rule has failed, for the other rules' orders to get out
 
 
@@ -116,7 +117,7 @@ class Gateway:
             self._desk.run,
             self._field.run,
             self.publisher.run,
-            self._crew.run,
+            self._run_helpers,
         ):
             tasks.create_task(vital(work()))
 
@@ -159,6 +160,12 @@ class Gateway:
             self._crew.start_again(site)
         self._clock.later(1000, memory.give_back)
         return list(rewiring.links)
+
+    async def _run_helpers(self) -> None:
+        if self.site.standby:  # their imports would take the processor from a takeover
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.publisher.ready.wait(), HELPERS_WAIT_S)
+        await self._crew.run()
 
     async def _decide(self) -> None:
         try:
