@@ -31,7 +31,7 @@ from mappings.samples import Value
 from tests.support.servers import PASARELA
 from tests.support.waiting import until
 
-ROUNDS, LOOK_BACK_MS = 4, 1000
+ROUNDS, LOOK_BACK_MS = 2, 1000
 MOMENTS = ("any", "opening", "cut", "closing", "permit", "done")
 DURABLE = ("permits", "ids of closings that reached the plant")
 KINDS = {topic: kind for kind, (topic, _) in STORED.items() if kind not in ("sample", "reply")}
@@ -149,7 +149,9 @@ class Killer:
 async def measure(folder: Path, pair: bool, cuts_power: bool) -> dict[str, str]:
     stage, trace = Stage("linea1", folder), folder / "trace" if cuts_power else None
     seen, most, oldest = defaultdict(list), defaultdict(int), defaultdict(float)
-    async with stage.running([*(power.traced(trace) if trace else ()), PASARELA], pair):
+    async with stage.running(
+        [*(power.traced(trace) if trace else ()), PASARELA], pair, console=False
+    ):
         run = Run(stage, judges := Judges(stage), 1)
         killer, watching = Killer(stage, judges), asyncio.create_task(judges.watch())
         async with run.under_load():
@@ -182,6 +184,7 @@ def main() -> int:
     ):
         with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(sys.stderr):
             columns[name] = uvloop.run(measure(Path(scratch), pair, cuts_power))
+            print(name, columns[name], flush=True)
     print(f"{machine} {ROUNDS * len(MOMENTS)} kills a column.\n")
     print(f"| lost | {' | '.join(columns)} |\n" + "| --- " * 4 + "|")
     for name in sorted({name for column in columns.values() for name in column}):
