@@ -157,6 +157,7 @@ class Operator:
         while guards := self._judges.in_the_way(switch):
             if reply := await self.ask("switch.close", switch):
                 self._judges.on_tried(guards, reply)
+                await self.ask("switch.open", switch)  # nothing but its id refuses a replay of this
                 return
 
     def _earths(self, zone: str) -> list[str]:
