@@ -240,9 +240,12 @@ def insert(db: sqlite3.Connection, found: Tally, rows: Sequence[Row]) -> None:
     id_, sizes = max(found.heads).id, found.live
     ids, links = map(list, zip(*found.heads, strict=True))
     used: list[tuple[str]] = []
-    for start in range(0, len(rows), CHUNK):
+    end = 0
+    while left := len(rows) - end:
+        # In powers of two: SQLite keeps each size's statement, and all 128 would take 9 MiB.
+        start, end = end, end + min(CHUNK, 1 << left.bit_length() - 1)
         cells: list[object] = []
-        for at, uptime_us, kind, subject, body in rows[start : start + CHUNK]:
+        for at, uptime_us, kind, subject, body in rows[start:end]:
             id_ += 1
             stream, text = stream_of(kind, body), _encode(body).decode()
             ids[stream] = id_
