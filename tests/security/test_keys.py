@@ -41,11 +41,11 @@ def test_revoking_and_rekeying_change_one_table_and_keep_its_comments(tmp_path, 
 
 
 def test_a_key_file_that_is_someone_elses_is_not_overwritten(tmp_path):
-    users.add_user(load(example_with(tmp_path)), "ana", "viewer", key := tmp_path / "ana.key")
+    users.add_user(load(example_with(tmp_path)), "boss", "viewer", key := tmp_path / "boss.key")
     with pytest.raises(Unusable, match="another key"):
         users.replace_key(load(tmp_path), "dispatch", key)
-    users.replace_key(load(tmp_path), "ana", key)
-    assert users.is_users(load(tmp_path), "ana", users.read_private_key(key))
+    users.replace_key(load(tmp_path), "boss", key)
+    assert users.is_users(load(tmp_path), "boss", users.read_private_key(key))
 
 
 def test_a_revocation_written_by_hand_ends_the_sessions_that_were_kept(tmp_path):

@@ -26,7 +26,7 @@ from tests.support.sites import load
 from tests.support.waiting import wait_for
 
 SERVICE = {name: f"planted-{name}-7f3a" for name in ("GATEWAY", "CONSOLE", "HISTORY")}
-ANA, LOGIN = "planted-ana-7f3a", "planted-login-7f3a"
+BOSS, LOGIN = "planted-boss-7f3a", "planted-login-7f3a"
 
 
 class Secured:
@@ -48,24 +48,24 @@ class Secured:
             influxdb={"url": self.influxd.url, "password_env": "HISTORY"} | login,
             console={"listen": f"127.0.0.1:{self.console}"} | authority.issue("web")._asdict(),
         )  # fmt: skip
-        add_user(load(self.site), "ana", "supervisor", folder / "pki/ana.key", LOGIN)
+        add_user(load(self.site), "boss", "supervisor", folder / "pki/boss.key", LOGIN)
         self.cli("mosquitto", self.site, "--out", broker, env=SERVICE)
         equip(broker, authority)
-        for name in ("ana", "example-replay"):
-            set_password(broker, name, ANA)
+        for name in ("boss", "example-replay"):
+            set_password(broker, name, BOSS)
         stack.enter_context(GeneratedMosquitto(broker))
         self.gateway = stack.enter_context(Gateway(self.site, self.data, env=os.environ | SERVICE))
         stack.enter_context(Simulator(self.site, "--trains", "0"))
         self.bus = stack.enter_context(
-            Bus(self.port, "example", ("ana", ANA), context(authority, "ana"))
+            Bus(self.port, "example", ("boss", BOSS), context(authority, "boss"))
         )
         self.web = urllib3.PoolManager(ssl_context=context(authority), retries=False, timeout=40)
         self.headers = {"Origin": f"https://127.0.0.1:{self.console}"}
 
     def cli(self, *words, env=None, exits=0):
         """As a person who has their own account, and none of the gateway's secrets."""
-        cert, key = self.authority.issue("ana")
-        own = {"USER": "ana", "PASSWORD": ANA, "CERT_FILE": cert, "KEY_FILE": key}
+        cert, key = self.authority.issue("boss")
+        own = {"USER": "boss", "PASSWORD": BOSS, "CERT_FILE": cert, "KEY_FILE": key}
         env = {f"PASARELA_BUS_{name}": value for name, value in own.items()} | (env or {})
         result = CliRunner().invoke(app, [*map(str, words)], env=env)
         self.said.append(said := f"{result.output}{result.exception or ''}")
@@ -73,9 +73,9 @@ class Secured:
         return said
 
     def command(self, *words, **how):
-        key = self.folder / "pki/ana.key"
+        key = self.folder / "pki/boss.key"
         return self.cli(
-            "command", self.site, *words, "--user", "ana", "--key", key, "--json", **how
+            "command", self.site, *words, "--user", "boss", "--key", key, "--json", **how
         )
 
     def ask(self, route, **body):
@@ -104,7 +104,7 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     assert "not authorized" in line.command("zone.cut", "A", env=wrong, exits=1)
 
     wait_for(lambda: listening(line.console))
-    cookie = line.ask("login", user="ana", password=LOGIN).headers["Set-Cookie"]
+    cookie = line.ask("login", user="boss", password=LOGIN).headers["Set-Cookie"]
     assert "Secure" in cookie
     line.headers["Cookie"] = cookie.partition(";")[0]
     isolate = {"action": "section.isolate", "target": "S1"}
@@ -137,19 +137,19 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     assert held == {"gateway.console": {"CONSOLE"}, "gateway.history.feed": {"HISTORY"}}
     line.said += [" ".join(it.cmdline()) for it in family]
 
-    line.cli("user", "revoke", line.site, "ana")
+    line.cli("user", "revoke", line.site, "boss")
     line.cli("reload", line.site, "--data", line.data)
     assert '"revoked"' in line.command("zone.cut", "B", exits=1)
-    assert not line.bus["zones/B"]["cut"] and line.bus["permits/S1"]["holders"] == ["ana"]
+    assert not line.bus["zones/B"]["cut"] and line.bus["permits/S1"]["holders"] == ["boss"]
     wait_for(
         lambda: [
             body
             for user, body in journal(line.data, "rejected")
-            if (user, body["why"]) == ("ana", "revoked")
+            if (user, body["why"]) == ("boss", "revoked")
         ]
     )
     wait_for(lambda: not any(it.is_running() for it in family[1:]) and listening(line.console))
-    assert line.ask("events").status == line.ask("login", user="ana", password=LOGIN).status == 401
+    assert line.ask("events").status == line.ask("login", user="boss", password=LOGIN).status == 401
 
     line.said.append(str(line.influxd.ask("SELECT * FROM /.*/", "example")))
     line.cli("backup", line.site, "--data", line.data, "--out", line.folder / "backup", env=SERVICE)
@@ -159,13 +159,13 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     line.cli("check", line.site, "--json", env=SERVICE)
     line.cli("dashboards", line.site, "--out", line.folder / "grafana", env=SERVICE)
 
-    tokens = [it["token"] for it in line.bus.all("replies/ana") if it["token"]]
+    tokens = [it["token"] for it in line.bus.all("replies/boss") if it["token"]]
     keys = [path.read_text().split("\n")[1] for path in (line.folder / "pki").glob("*.key")]
     basic = base64.b64encode(f"gw:{SERVICE['HISTORY']}".encode()).decode()
-    secrets = [*SERVICE.values(), ANA, LOGIN, basic, line.headers["Cookie"].partition("=")[2]]
+    secrets = [*SERVICE.values(), BOSS, LOGIN, basic, line.headers["Cookie"].partition("=")[2]]
     files = [it for it in line.folder.rglob("*") if it.is_file() and it.suffix != ".key"]
     outputs = {it: it.read_bytes() for it in files} | {"said": "".join(line.said).encode()}
-    outputs["bus"] = repr([it for it in line.bus.history if it[0] != "replies/ana"]).encode()
+    outputs["bus"] = repr([it for it in line.bus.history if it[0] != "replies/boss"]).encode()
     assert len(tokens) == 2 and b"station.release" in outputs[line.data / "journal.sqlite"]
     found = [
         (place, it)
