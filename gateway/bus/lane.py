@@ -325,7 +325,9 @@ class Lane:
         if wanted != self._awaiting_room and self._client and (sock := self._client.socket()):
             self._awaiting_room = wanted
             if wanted:
-                self._loop.add_writer(sock.fileno(), self._pump)
+                # uvloop refuses a socket that has been reset. The keep-alive then ends the session.
+                with contextlib.suppress(RuntimeError):
+                    self._loop.add_writer(sock.fileno(), self._pump)
             else:
                 self._loop.remove_writer(sock.fileno())
 
