@@ -10,6 +10,8 @@ from mappings.site import About
 from scripts.generate_docs import DOCS, pages
 
 TABLES = {"site": About} | SETTINGS | THINGS | protocols.device_kinds()
+README = DOCS.parent / "README.md"
+PAGES = [README, *sorted(DOCS.glob("*.md"))]
 
 
 def test_the_generated_parts_are_current():
@@ -47,3 +49,27 @@ def test_every_rule_has_a_row_whose_code_and_tests_name_it():
 
 def test_every_action_is_documented():
     assert [name for name in NAMES if f"`{name}`" not in (DOCS / "commands.md").read_text()] == []
+
+
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"^#+ (.+)$", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings}
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+    assert not re.search(r"^(<{7}|>{7}) ", page.read_text(), re.M), "a merge is unfinished"
+
+
+def test_the_readme_lists_every_page():
+    table = README.read_text().partition("## Documentation")[2]
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in table] == []
