@@ -6,6 +6,7 @@ A stop is pressed at the instant of the signal. The plant and the subscriber are
 so all is timed on one clock.
 """
 
+import argparse
 import asyncio
 import random
 import signal
@@ -25,7 +26,7 @@ from benchmarks.race.meters import Machine
 from gateway.cli.common import quiet_logs
 from tests.support.waiting import until
 
-RUNS, LIMIT_S = 10, 3.0
+LIMIT_S = 3.0
 ENDS = {"`kill -9`": signal.SIGKILL, "freeze": signal.SIGSTOP, "clean stop": signal.SIGTERM}
 
 
@@ -59,24 +60,27 @@ async def outage(stage: Stage, operator: Operator, number: signal.Signals) -> li
     return seconds
 
 
-async def measure(folder: Path, pair: bool) -> dict[str, list[list[float]]]:
+async def measure(folder: Path, pair: bool, runs: int) -> dict[str, list[list[float]]]:
     stage = Stage("linea1", folder)
     ends = ENDS if pair else {"no standby: `kill -9`, started again at once": signal.SIGKILL}
     found: dict[str, list[list[float]]] = {name: [] for name in ends}
     async with stage.running(pair=pair):
         operator = Operator(stage, Judges(stage), "op1", [*stage.site.zones], 1)
-        for name, number in [*ends.items()] * RUNS:
+        for name, number in [*ends.items()] * runs:
             found[name].append(await outage(stage, operator, number))
     return found
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.takeover", description=__doc__)
+    parser.add_argument("--runs", type=int, default=10, help="of each end")
+    count = parser.parse_args().runs
     random.seed(1)
     quiet_logs(verbose=False)
     machine, found = Machine(), {}
     for pair in (True, False):
         with tempfile.TemporaryDirectory() as scratch:
-            found |= uvloop.run(measure(Path(scratch), pair))
+            found |= uvloop.run(measure(Path(scratch), pair, count))
     print(f"{machine}\n\n| end | runs | to `ready`: median, s | worst | to the cut | worst |")
     print("| --- " * 6 + "|")
     for name, runs in found.items():

@@ -92,7 +92,7 @@ class Standby(Login, frozen=True, kw_only=True):
     """A9."""
 
     etcd: tuple[Annotated[str, url("http", "https")], ...]
-    silence_ms: Annotated[int, Meta(ge=1000, le=30_000)] = 1500  # before a standby takes over
+    silence_ms: Annotated[int, Meta(ge=1000, le=30_000)] = 1000  # before a standby takes over
 
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         yield from super().faults()

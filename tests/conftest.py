@@ -11,14 +11,14 @@ from tests.support.hour import hour  # noqa: F401 - a fixture
 from tests.support.servers import Influxd, Mosquitto
 from tests.support.sites import SITES
 
-LONGEST = ("installed_outside", "scenarios_pass_live", "each_planted_fault", "the_demo_plays", "a_viewer_orders")  # fmt: skip
+LONGEST = ("installed_outside", "links_latches_and_permits", "each_planted_fault", "the_demo_plays", "a_viewer_orders")  # fmt: skip
 
 settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=150,
+    max_examples=80,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -5,6 +5,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
+from weakref import WeakSet
 
 from gateway.audit.cases import MOST_OPEN, Case, Cases, Reached, Stage, Subject, Trace
 from gateway.audit.histogram import Histogram
@@ -56,7 +57,7 @@ class Tracer:
         self._open: set[str] = set()  # positions
         self._known: dict[str, Value] = {}  # each input's last good value
         self._changed: list[Sample] = []  # of the samples that were read last
-        self._told: dict[Case, None] = {}
+        self._told: WeakSet[Case] = WeakSet()
         # Each with the number of a trace, and when that began.
         self._orders: dict[str, list[tuple[str, float]]] = {}  # by point
         self._awaited: dict[tuple[str, Value], list[tuple[str, float]]] = {}
@@ -235,8 +236,7 @@ class Tracer:
     def _judge(self, cases: Iterable[Case]) -> None:
         for case in cases:
             if case not in self._told and case.verdict == "violated":
-                self._told[case] = None
-                _trim(self._told)
+                self._told.add(case)
                 self.violations[case.subject.budget] += 1
                 self.on_violation(case)
 

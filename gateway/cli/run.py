@@ -16,8 +16,10 @@ def run(name: SiteName, data: Data = None) -> None:
     from gateway.bus.publisher import broker_address
     from gateway.reload.control import ask
     from gateway.service.logs import logging_aside, say
+    from gateway.service.memory import share_one_heap
     from gateway.service.run import run_gateway
 
+    share_one_heap()
     folder = data_folder(site, data)
 
     def on_ready() -> None:

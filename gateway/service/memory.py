@@ -3,6 +3,14 @@
 import ctypes
 import gc
 
+_M_ARENA_MAX = -8
+
+
+def share_one_heap() -> None:
+    """Or glibc gives each thread its own, and each keeps the most that a reload ever took there."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
+
 
 def give_back() -> None:
     gc.unfreeze()

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 # As parts of the silence after which a standby takes over:
 SURE = 5 / 6  # from the sending of a beat that etcd took
-BLIND = 1 / 3  # with no answer from etcd, after which the standby begins to count again
+BLIND = 0.4  # with no answer from etcd, after which the standby begins to count again
 COMPACT_S = 300.0
 USED_KEYS = 300
 

@@ -3,11 +3,14 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from scripts.generate_docs import DOCS
 from simulator.copies import free_port
 from tests.support.servers import PASARELA, Simulator
 
 
+@pytest.mark.slow
 def test_the_guides_commands_run_from_an_empty_folder_to_a_report(tmp_path):
     first, *rest = re.findall(r"```sh\n(.*?)```", (DOCS / "commissioning.md").read_text(), re.S)
     ports = {"5020": str(free_port()), "2404": str(free_port())}

@@ -7,6 +7,8 @@ import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import pytest
+
 from tests.support.servers import pasarela
 from tests.support.sites import example_with
 
@@ -40,6 +42,7 @@ class Grafana(BaseHTTPRequestHandler):
         return 200, {"uid": uid}
 
 
+@pytest.mark.slow
 def test_a_push_can_be_run_twice_and_says_why_it_fails(tmp_path):
     site = example_with(tmp_path / "site", influxdb={"token_env": "HISTORY_KEY"})
     with HTTPServer(("127.0.0.1", 0), Grafana) as server:

@@ -43,7 +43,10 @@ def alive(processes):
 
 @pytest.mark.parametrize(
     ("site", "ending"),
-    [("linea1", signal.SIGINT), (ROOT / "tests/sites/ring", signal.SIGKILL)],
+    [
+        ("linea1", signal.SIGINT),
+        pytest.param(ROOT / "tests/sites/ring", signal.SIGKILL, marks=pytest.mark.slow),
+    ],
     ids=["ctrl-c", "kill"],
 )
 def test_the_demo_plays_a_cut_and_leaves_nothing_running(tmp_path, site, ending):

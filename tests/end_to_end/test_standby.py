@@ -154,6 +154,7 @@ def test_a_latch_that_only_a_dead_gateway_had_is_handed_on_when_it_returns(pair,
     bus.wait("zones/A", boot=boot, cut=True, causes=["EST_R1"])
 
 
+@pytest.mark.slow
 def test_an_etcd_that_is_made_anew_is_filled_again(pair):
     line, bus = pair.line, pair.line.bus
     line.do("station.hold", "PON")

@@ -68,6 +68,7 @@ def test_a_site_with_field_addresses_is_served_only_as_a_copy(tmp_path):
     assert {device.endpoint.host for device in copy.devices.values()} == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_faults_are_injected_from_the_command_line(tmp_path):
     site = write_copy(load("example"), tmp_path)
     assert "No simulator answers" in pasarela("inject", site, "press", "EST_R1").stderr

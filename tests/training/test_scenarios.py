@@ -108,6 +108,7 @@ def test_a6_a_scenario_fails_at_the_step_that_does_not_hold_and_a_bad_file_is_na
     assert "steps[2].has" in result.stderr
 
 
+@pytest.mark.slow
 def test_a6_three_scenarios_pass_live_over_real_sockets(tmp_path, mosquitto):
     with running_line("linea1", tmp_path, mosquitto) as line:
         for name in ("seat-link", "earthquake", "ruptor"):

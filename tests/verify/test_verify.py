@@ -63,6 +63,7 @@ def test_the_other_sites_are_sound(tmp_path, site):
     assert "Exhausted:" in result.stdout and "Only sampled:" in result.stdout
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(site=layouts())
 def test_random_layouts_are_sound(site):
