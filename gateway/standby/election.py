@@ -12,6 +12,7 @@ from paho.mqtt.client import MQTTMessage
 
 from gateway.bus.lane import Lane
 from gateway.bus.publisher import broker_address
+from gateway.commands.tokens import NotSigned, Verifier
 from gateway.journal.writer import Journal
 from gateway.standby import witness
 from gateway.standby.etcd import Etcd
@@ -42,6 +43,8 @@ class Election(Seat):
         self._ear = Lane("standby", self._me, broker_address(site))
         self._ear.subscriptions[f"{site.id}/{witness.TOPIC}"] = self._witness.hear
         self._ear.subscriptions[f"{site.id}/status"] = self._on_status
+        self._ear.subscriptions[f"{site.id}/commands"] = self._overhear
+        self._standing_by = False
         self._strangers: dict[str, bool] = {}  # boots heard on `status`, and whether online
         self._alive_at = self._woke_at = now()
         self._replaced = False
@@ -53,6 +56,7 @@ class Election(Seat):
 
     def describe(self, site: Site) -> None:
         self._site, self._likeness = site, likeness(site)
+        self._verifier = Verifier(site)
 
     @property
     def sure(self) -> bool:
@@ -96,6 +100,7 @@ class Election(Seat):
     async def stand_by(self, on_standby: Callable[[], None]) -> None:
         """Mirror the active gateway until it is our turn: elected, or with no sign of any other."""
         register, shared, began = self._register, self._shared, now()
+        self._standing_by = True
         told, told_at, beats = None, -math.inf, set[int]()
         while not register.held:
             if not await register.look(mirror=True):
@@ -119,7 +124,7 @@ class Election(Seat):
                     told, told_at = presence, now()
                     await register.announce(presence)
             await asyncio.sleep(LOOK_S)
-        heard = self._witness.last
+        heard, self._standing_by = self._witness.last, False
         shared.take_used(heard.used if heard else [])
         shared.take_on(self._site, *filter(None, (heard, register.presence)))
         self._replaced, self._strangers, register.presence = False, {}, None
@@ -248,6 +253,12 @@ class Election(Seat):
             await asyncio.sleep(2 * BEAT_S)
             if spoke:
                 duties.say_again()
+
+    def _overhear(self, message: MQTTMessage) -> None:
+        """The active gateway may run a restrictive command, and end before etcd has its id."""
+        if self._standing_by and not message.retain:
+            with contextlib.suppress(NotSigned):
+                self._shared.take_used([self._verifier.open(bytes(message.payload)).id])
 
     def _on_status(self, message: MQTTMessage) -> None:
         with contextlib.suppress(ValueError, msgspec.DecodeError):

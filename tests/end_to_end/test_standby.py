@@ -88,8 +88,9 @@ def test_a_gateway_that_wakes_from_a_freeze_runs_nothing_that_waited_for_it(pair
     token, boot = line.step("switch.close", "DV3")["token"], bus["status"]["boot"]
     pair.first.freeze()
     line.send(line.sign("switch.close", "DV3", confirm=token)[1])
-    line.send(line.sign("station.hold", "PON")[1])
+    line.send(line.sign("station.hold", "PON", jti="overheard")[1])
     boot = pair.taken_over(boot)
+    assert codes(line.step("station.hold", "PON", jti="overheard")) == ("refused", {"repeated"})
     heard = len(bus.history)
     pair.first.thaw()
     wait_for(lambda: " is standing by" in pair.first.output.partition(" is running in ")[2])
