@@ -66,6 +66,11 @@ class Checked:
     warnings: list[Problem]
 
 
+def layout_of(site: Site) -> list[object]:
+    """Each of its tables of things, but for the users."""
+    return [getattr(site, table) for table in THINGS if table != "users"]
+
+
 def find_site(name: str) -> Path:
     """The folder of a site, given the folder, its site file, or a bundled site's name."""
     path = Path(name)

@@ -1,7 +1,6 @@
 """Copies a journal and its archives, beside a running gateway too, and puts such a copy back."""
 
 import contextlib
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -38,7 +37,7 @@ def back_up(site: str, data: Path, out: Path) -> Copy:
         with _draft(out.absolute().parent) as draft:
             copy = _copy(site, data, draft)
             draft.rename(out)
-        _sync(out.absolute().parent)
+        store.sync(out.absolute().parent)
     return copy
 
 
@@ -60,7 +59,7 @@ def restore(site: str, backup: Path, data: Path, latches: bool) -> Copy:
         for name in (ARCHIVE, CURSOR, store.FILE):
             with contextlib.suppress(FileNotFoundError):
                 (draft / name).rename(data / name)
-        _sync(data)
+        store.sync(data)
     return copy._replace(set_aside=aside)
 
 
@@ -80,7 +79,7 @@ def _copy(site: str, data: Path, folder: Path) -> Copy:
             if not [name for name in names if not _copy_archive(data, folder, name)]:
                 break
     for path in (*folder.rglob("*"), folder):
-        _sync(path)
+        store.sync(path)
     with contextlib.closing(Reader(folder)) as copied:
         found = inspect(copied)
         broken_at = found.breaks[0].record if found.breaks else None
@@ -114,11 +113,3 @@ def _writing(folder: Path) -> Iterator[None]:
             f"The copy to {folder} has failed: {getattr(error, 'strerror', None) or error}.",
             "Check the room and the rights on both sides. Nothing was overwritten.",
         ) from None
-
-
-def _sync(path: Path) -> None:
-    file = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(file)
-    finally:
-        os.close(file)

@@ -114,11 +114,7 @@ class Keeper:
             file.flush()
             os.fsync(file.fileno())
         if not end:
-            folder = os.open(self._folder, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            store.sync(self._folder)
         return name, end
 
     def _remove(self, stream: int, name: str, now: int, uptime_us: int, forced: bool) -> Removal:

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import functools
 import hashlib
+import os
 import sqlite3
 import time
 import uuid
@@ -287,6 +288,15 @@ def state_is_whole(db: sqlite3.Connection) -> bool:
     with db:
         db.execute("BEGIN")
         return _sum(db.execute("SELECT * FROM state")) == tally(db).state
+
+
+def sync(path: Path) -> None:
+    """A file, or the names in a folder."""
+    file = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(file)
+    finally:
+        os.close(file)
 
 
 def set_aside(data: Path) -> Path:

@@ -13,7 +13,7 @@ import msgspec
 
 import protocols
 from gateway.helpers import child, module_command
-from mappings.loader import THINGS, check_site
+from mappings.loader import check_site, layout_of
 from mappings.problems import Unusable
 from mappings.site import Site
 
@@ -48,7 +48,7 @@ async def _in_a_process(*arguments: str) -> Any:
 
 
 def _fingerprint(site: Site) -> bytes:
-    tables = [getattr(site, table) for table in THINGS if table != "users"]
+    tables = layout_of(site)
     used = [site.points[id_] for id_ in sorted(site.used_points)]
     points = [(it.id, it.device, it.type, it.orderable) for it in used]
     return hashlib.sha256(msgspec.json.encode([tables, points, site.line, site.rules])).digest()

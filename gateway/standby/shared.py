@@ -16,7 +16,7 @@ import msgspec
 from gateway.journal.writer import Journal
 from gateway.service.outputs import LOGIC
 from logic_traccion import latches
-from mappings.loader import THINGS
+from mappings.loader import layout_of
 from mappings.site import Site
 
 log = logging.getLogger(__name__)
@@ -152,7 +152,7 @@ def _beyond(state: Mapping[str, Any], ours: Mapping[str, Any]) -> dict[str, Any]
 
 def likeness(site: Site) -> str:
     """Of what two gateways must agree on. Where each finds its servers and devices may differ."""
-    layout = [getattr(site, table) for table in THINGS if table != "users"]
+    layout = layout_of(site)
     users = {id_: (user.role, user.revoked) for id_, user in site.users.items()}
     whole = [site.about.mode, site.rules, site.line, layout, users, site.points]
     return hashlib.sha256(msgspec.json.encode(whole)).hexdigest()[:16]
