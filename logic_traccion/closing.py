@@ -17,7 +17,7 @@ def could_energise(line: Line, switch: str, also_closed: Collection[str] = ()) -
     """The nodes that closing a switch could energise, through switches not known to be open."""
 
     def conducts(other: str) -> bool:
-        return other != switch and (other in also_closed or not line.known_open(other))
+        return other != switch and (other in also_closed or not line.open_now(other))
 
     one, other = (
         line.network.reach(end, conducts).nodes for end in line.site.switches[switch].between
@@ -59,7 +59,7 @@ def _reasons_not_to_energise(line: Line, node: str) -> Iterator[Refusal]:
         elif (read_back := line.site.zones[zone].cz) and line.good(read_back) is None:
             yield Refusal("T10", Reason.UNREADABLE, read_back)
     for cc in line.network.earths[node]:
-        if not line.known_open(cc):
+        if not line.open_now(cc):
             yield Refusal("T10", Reason.EARTHED, cc)
     if node in line.site.sections:
         if line.permits[node]:
@@ -101,7 +101,7 @@ def open_by_command(line: Line, command: Command) -> Plan:
     does = effects(Does.OPEN, [id_])
     if is_cc:
         refusals += reasons_not_to_order(line, id_, switch.position)
-        earthed = line.network.reach(switch.beyond(EARTH), lambda s: not line.known_open(s)).nodes
+        earthed = line.network.reach(switch.beyond(EARTH), lambda s: not line.open_now(s)).nodes
         refusals += [Refusal("T10", Reason.PERMIT, node) for node in earthed if line.permits[node]]
         does += effects(Does.UNEARTH, [switch.beyond(EARTH)])
     else:

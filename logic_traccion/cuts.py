@@ -151,9 +151,14 @@ def is_carried_out(line: Line, zone: str) -> bool:
     if not line.cut[zone] or line.site.about.mode != "control":
         return True
     return all(
-        is_isolated(line, section) or line.voltage[section][:2] == (LOW, True)
+        is_isolated(line, section) or _reads_low_now(line, section)
         for section in line.network.sections_of[zone]
     )
+
+
+def _reads_low_now(line: Line, section: str) -> bool:
+    voltmeter = line.site.sections[section].voltage
+    return line.voltage[section][:2] == (LOW, True) and not line.late([str(voltmeter)])
 
 
 def _causes_not_gone(line: Line, zone: str) -> Iterator[Refusal]:

@@ -194,6 +194,11 @@ class Engine:
         self.line.connected[device] = connected
         return self._settle()
 
+    def lag(self, device: str, lagging: bool, now: float) -> list[Decision]:
+        self.line.now = now
+        self.line.lagging[device] = lagging
+        return self._settle()
+
     def time_of_day(self, due: Sequence[str], now: float) -> list[Decision]:
         """S5: the sequences whose hour it is. The logic has no calendar of its own."""
         self.line.now = now

@@ -41,6 +41,7 @@ class Line:
         # What the field says.
         self.readings: Facts[Reading] = facts(Reading())  # by point
         self.connected: Facts[bool] = facts(False)  # by device
+        self.lagging: Facts[bool] = facts(False)  # by device: its news is too old to prove anything
         self.expired: Facts[bool] = facts(False)  # by timer
 
         self.was_true: Facts[bool] = facts(False)  # by a vote's input: in a kept event
@@ -92,6 +93,7 @@ class Line:
         self.loop_test: Facts[LoopTest | None] = facts(None)  # by zone
         self.voltage: Facts[Reading] = facts(Reading())  # by section: "high", "low" or "between"
         self.power: Facts[Power] = facts("unknown")  # by section
+        self.unproven: Facts[Causes] = facts(())  # by section: dead but for these devices' lag
         self.fed: Facts[bool] = facts(False)  # by section
         self.had_power: Facts[bool] = facts(False)  # by section, since the start
         self.faulted: Facts[bool] = facts(False)  # by section: it lost power, and not by our order
@@ -131,6 +133,19 @@ class Line:
     def known_open(self, switch: str) -> bool:
         point = self.site.switches[switch].position
         return self.good(point) == OPEN and not self.closing[point]
+
+    def open_now(self, switch: str) -> bool:
+        """The same, by news that is recent."""
+        return self.known_open(switch) and not self.late([self.site.switches[switch].position])
+
+    def late(self, points: Iterable[str]) -> Causes:
+        """Those of their devices that lag."""
+        devices = (self.site.points[point].device for point in points)
+        return tuple(dict.fromkeys(device for device in devices if self.lagging[device]))
+
+    def seems_dead(self, section: str) -> bool:
+        """Enough for a rule that restricts: a lag must not hold it back."""
+        return self.power[section] == "dead" or bool(self.unproven[section])
 
     def opening(self, switch: str) -> bool:
         """Whether it has been decided to open a switch."""

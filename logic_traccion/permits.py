@@ -17,7 +17,7 @@ def reasons_not_to_issue(line: Line, section: str, holder: str) -> Iterator[Refu
     if line.power[section] != "dead":
         yield Refusal("T13", Reason.NOT_DEAD, section)
     for itp in _itps_beside(line, section):
-        if not line.known_open(itp):
+        if not line.open_now(itp):
             yield Refusal("T13", Reason.NOT_OPEN, itp)
     if holder in line.permits[section]:
         yield Refusal("T13", Reason.HOLDS_PERMIT, section)
@@ -63,7 +63,7 @@ def guard_permit(line: Line, section: str) -> None:
         for zone in line.network.zones_at[section]:
             latch_cut(line, zone, section)
     safe = not holders or (
-        line.power[section] == "dead" and all(map(line.known_open, _itps_beside(line, section)))
+        line.power[section] == "dead" and all(map(line.open_now, _itps_beside(line, section)))
     )
     # Not at the very start, when nothing has been read; but at once on voltage.
     late = line.has_lasted(f"permit {section}", not safe, line.limits.discrepancy_ms)

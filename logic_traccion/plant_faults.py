@@ -55,6 +55,12 @@ def watch_position(line: Line, subject: str, point: str) -> None:
     )
 
 
+def watch_lag(line: Line, device: str) -> None:
+    """One that is silent for this long is lost, and has that alarm instead."""
+    for_ms = line.site.devices[device].lost_after_ms
+    line.alarm(device, "lagging", line.has_lasted(f"lag {device}", line.lagging[device], for_ms))
+
+
 def watch_substation(line: Line, substation: str) -> None:
     """T1: a substation out of service."""
     out = line.was_last(line.site.substations[substation].in_service, False)

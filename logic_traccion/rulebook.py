@@ -51,6 +51,7 @@ def rules(line: Line) -> Iterator[Callable[[], None]]:
     lamps = {lamp for it in site.stations.values() for lamp in (*it.cufs_lamps, *it.dbo_lamps)} | {
         detector.lamp for detector in site.tyre_detectors.values()
     }
+    protecting = {point.device for point in site.points.values() if point.class_ == "safety"}
     # An order is followed under the name of its switch or zone, or else of its own point.
     owners = {switch.position: id_ for id_, switch in site.switches.items()}
     owners |= {zone.cz: id_ for id_, zone in site.zones.items() if zone.cz}
@@ -102,6 +103,7 @@ def rules(line: Line) -> Iterator[Callable[[], None]]:
         (plant_faults.watch_substation, site.substations),
         (plant_faults.watch_position, positions),
         (plant_faults.watch_alarm_contacts, watched),
+        (plant_faults.watch_lag, sorted(protecting)),
         (single_points.watch_input, sorted(site.used_points)),
         (doubt.warn_of_doubt, [()]),
         (proposals.propose, [()]),

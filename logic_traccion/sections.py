@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from logic_traccion.line import Line, Reading
+from logic_traccion.decisions import Causes
+from logic_traccion.line import Line, Reading, joined
 from mappings.samples import CLOSED, Value
 
 HIGH, BETWEEN, LOW = "high", "between", "low"
@@ -37,21 +38,29 @@ def is_fed(
 
 
 def is_isolated(line: Line, section: str) -> bool:
-    """Whether every path to an SR, in service or not, has a switch known to be open."""
-    reach = line.network.reach(section, lambda switch: not line.known_open(switch))
+    """Whether every path to an SR, in service or not, has a switch known to be open, just now."""
+    reach = line.network.reach(section, lambda switch: not line.open_now(switch))
     return not line.network.has_source(reach.nodes)
+
+
+def _low_and_cut_off(line: Line, section: str) -> tuple[bool, Causes]:
+    """For a section that reads low: whether it is dead; or, if it only seems so, who lags."""
+    reach = line.network.reach(section, lambda switch: not line.known_open(switch))
+    if line.network.has_source(reach.nodes):
+        return False, ()
+    voltmeter = line.late([str(line.site.sections[section].voltage)])
+    late = line.late(line.site.switches[switch].position for switch in reach.blocked_by)
+    if late and is_isolated(line, section):  # by switches further off
+        late = ()
+    return not (voltmeter or late), joined([voltmeter, late])
 
 
 def judge_power(line: Line, section: str) -> None:
     """T2: live on a good high reading; dead on a good low one if isolated; otherwise unknown."""
     band = voltage.value if (voltage := line.voltage[section]).good else None
     line.fed[section] = is_fed(line, section, lambda point, value: line.good(point) == value)
-    if band == HIGH:
-        line.power[section] = "live"
-    elif band == LOW and is_isolated(line, section):
-        line.power[section] = "dead"
-    else:
-        line.power[section] = "unknown"
+    dead, line.unproven[section] = _low_and_cut_off(line, section) if band == LOW else (False, ())
+    line.power[section] = "live" if band == HIGH else "dead" if dead else "unknown"
     # T11 tells "turns dead" from "dead since the start", and lost data is no sign of either.
     if band in (HIGH, BETWEEN) or _is_joined_to_a_source(line, section):
         line.had_power[section] = True

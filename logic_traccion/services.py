@@ -28,7 +28,7 @@ def propose_services(line: Line) -> None:
         id_
         for id_ in line.network.main_line
         if ((zone := sections[id_].zone) and line.cut[zone])
-        or line.power[id_] == "dead"
+        or line.seems_dead(id_)
         or line.faulted[id_]
         or line.permits[id_]
     )

@@ -40,4 +40,4 @@ def warn_of_bridging(line: Line, itp: str) -> None:
 
 
 def _dead_borders(line: Line, itp: str) -> Causes:
-    return tuple(section for section in line.network.borders[itp] if line.power[section] == "dead")
+    return tuple(section for section in line.network.borders[itp] if line.seems_dead(section))

@@ -27,6 +27,7 @@ def permit_in_section(line: Line, section: str) -> None:
         traction = _worst(traction, before.traction) if before and keep else "inhibited"
     _note_fault(line, section, before, traction, bool(cut))
     unprotected = line.unprotected[zone] if zone else ()  # T6
+    why = out if sound else cut or _why_not(line, section)
     line.say(
         SectionState(
             section,
@@ -35,7 +36,7 @@ def permit_in_section(line: Line, section: str) -> None:
             traction=traction,
             regeneration="allowed" if sound else "inhibited",
             entry="allowed" if sound and not unprotected else "forbidden",
-            causes=joined([out if sound else cut or _why_not(line, section), unprotected]),
+            causes=joined([why, unprotected, line.unproven[section]]),
         )
     )
 

@@ -29,6 +29,7 @@ class Device(Table, frozen=True, kw_only=True):
     protocol: str
     description: str = ""
     lost_after_ms: Annotated[int, Meta(ge=500, le=600_000)] = 5000  # A3
+    lag_ms: Annotated[int, Meta(ge=500, le=600_000)] = 2000  # the oldest news that proves "dead"
 
     # Whether its driver reports a counter together with the fields that it completes (S6).
     reads_wholes: ClassVar[bool] = False
@@ -39,6 +40,11 @@ class Device(Table, frozen=True, kw_only=True):
     @property
     def endpoint(self) -> Endpoint:
         raise NotImplementedError
+
+    @property
+    def contact_ms(self) -> float:
+        """How often an idle device is asked for a sign of life."""
+        return min(1000, self.lost_after_ms / 4, self.lag_ms / 2)
 
     @property
     def reporting_ms(self) -> int:

@@ -1,5 +1,6 @@
 """All that the rest of Pasarela knows of a protocol."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -90,6 +91,13 @@ class Driver(ABC):
     @abstractmethod
     async def write(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         """Send one order, once, and wait for the device to take it. Raises `OrderError`."""
+
+    def heard_up_to(self) -> float:
+        """The monotonic time before which each change of a `safety` point has been reported.
+
+        It is asked during a session. A driver that cannot tell is taken at its last contact.
+        """
+        return math.inf
 
 
 class Server(ABC):

@@ -10,6 +10,7 @@ from typing import Protocol
 
 import msgspec
 
+from mappings.devices import Device
 from mappings.points import Point
 from mappings.samples import CLOSED, OPEN, Sample, Value, now_ms
 from protocols.interface import Driver, Leaving, NotDelivered, OrderError, Refused
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 RETRY_S = (0.1, 0.25, 0.5, 1.0)  # after each failed attempt in turn; the last repeats
 QUIET_S = 2.0  # twice the longest pause between contacts on a sound link
+LOOK_S, LOOK_AGAIN_S = 0.25, 0.05  # at how recent a device's news is; and while it lags
 SHORTEST_SESSION_S = 0.1  # so that a device that always hangs up cannot make us spin
 
 
@@ -25,6 +27,8 @@ class Listener(Protocol):
     def on_samples(self, batch: Sequence[Sample]) -> None: ...
 
     def on_link(self, device: str, connected: bool, reason: str) -> None: ...
+
+    def on_lag(self, device: str, lagging: bool) -> None: ...
 
 
 class _Nobody:
@@ -34,6 +38,9 @@ class _Nobody:
     def on_link(self, device: str, connected: bool, reason: str) -> None:
         pass
 
+    def on_lag(self, device: str, lagging: bool) -> None:
+        pass
+
 
 class Link:
     def __init__(
@@ -41,14 +48,18 @@ class Link:
         device: str,
         driver: Driver,
         points: Sequence[Point],
-        lost_after_s: float,
+        settings: Device,
         listener: Listener,
     ) -> None:
         self.device = device
         self.settled = False  # it has been read once, or has failed
         self.overruns = 0  # polls that could not start or finish within their period
         self._driver, self._points, self._listener = driver, points, listener
-        self._lost_after_s = lost_after_s
+        self._lost_after_s = settings.lost_after_ms / 1000
+        self._lag_s = (settings.lag_ms + settings.reporting_ms) / 1000
+        self._protects = any(point.class_ == "safety" for point in points)
+        self._lagging = False
+        self._heard_up_to = -math.inf
         self._connected: bool | None = None
         self._session: asyncio.Task[None] | None = None
         self._given_up = asyncio.Event()
@@ -70,6 +81,7 @@ class Link:
         """Take another's place. What it read of the `same` points holds while it is recent."""
         self._carried = {point.id: point for point in same}
         self._carried_until = earlier._last_contact + self._lost_after_s
+        self._lagging, self._heard_up_to = earlier._lagging, earlier._heard_up_to
         self._unread |= {it.id: earlier._unread.get(it.id, earlier._heard_at) for it in same}
 
     def retire(self) -> None:
@@ -80,6 +92,10 @@ class Link:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._reconnect())
             tasks.create_task(self._watch())
+            if self._protects:
+                tasks.create_task(self._watch_lag())
+            else:
+                self._tell_lag(False)
 
     async def write(self, point: Point, value: Value, leaving: Leaving = lambda: None) -> None:
         """Order a point, now or not at all. Raises `OrderError`."""
@@ -162,6 +178,8 @@ class Link:
     def all_read(self) -> None:
         if self._session:
             self._heard()
+            if not self._all_read:  # the session may be too short for a look
+                self._ask_how_recent()
             self._all_read = self.settled = True
 
     def overran(self, polls: int) -> None:
@@ -222,6 +240,24 @@ class Link:
             elif self._carried and now >= self._carried_until:
                 self._stale(list(self._carried.values()), "not_refreshed")
             await asyncio.sleep(min(left, 1.0) if left > 0 else 0.1)
+
+    async def _watch_lag(self) -> None:
+        """Well before it is lost, what a late or silent device last said stops proving anything."""
+        while True:
+            self._ask_how_recent()
+            left = self._heard_up_to + self._lag_s - time.monotonic()
+            self._tell_lag(left <= 0 and bool(self._connected or self._carried))
+            pause = LOOK_AGAIN_S if self._lagging else LOOK_S
+            await asyncio.sleep(left if 0 < left < pause else pause)
+
+    def _ask_how_recent(self) -> None:
+        if self._session and not self._carried:
+            self._heard_up_to = min(self._last_contact, self._driver.heard_up_to())
+
+    def _tell_lag(self, lagging: bool) -> None:
+        if lagging != self._lagging:
+            self._lagging = lagging
+            self._listener.on_lag(self.device, lagging)
 
     def _lose(self, reason: str) -> None:
         if self._connected is not False:

@@ -4,11 +4,14 @@ import asyncio
 import contextlib
 import socket
 import time
+from collections import deque
 from typing import Literal, TypeAlias
 
 # cut: connections are reset. half-open: they carry nothing ever again, and neither end is told.
 # deaf: the same, but only towards the gateway. stalled: what is sent arrives when the fault ends.
-Trouble: TypeAlias = Literal["", "cut", "half-open", "deaf", "stalled"]
+# slow: what comes to the gateway is SLOW_S late.
+Trouble: TypeAlias = Literal["", "cut", "half-open", "deaf", "stalled", "slow"]
+SLOW_S = 3.5
 
 
 class Cable:
@@ -33,6 +36,7 @@ class _End(asyncio.Protocol):
     def __init__(self, cable: Cable, other: "_End | None" = None) -> None:
         self.cable, self.other = cable, other
         self._held = bytearray()
+        self._on_its_way = deque[tuple[float, bytes]]()
         self._swallows = self._ended = False
 
     def connection_made(self, transport: asyncio.Transport) -> None:
@@ -42,7 +46,10 @@ class _End(asyncio.Protocol):
         self.follow()
 
     def data_received(self, data: bytes) -> None:
-        self._held += data
+        slow = self.cable.trouble == "slow" and type(self) is _End
+        self._on_its_way.append((time.monotonic() + SLOW_S * slow, data))
+        if slow:
+            asyncio.get_running_loop().call_later(SLOW_S + 0.01, self.follow)
         self.follow()
 
     def connection_lost(self, error: Exception | None) -> None:
@@ -51,6 +58,9 @@ class _End(asyncio.Protocol):
 
     def follow(self) -> None:
         trouble, other = self.cable.trouble, self.other
+        coming = self._on_its_way
+        while coming and (trouble != "slow" or coming[0][0] <= time.monotonic()):
+            self._held += coming.popleft()[1]
         self._swallows |= trouble == "half-open" or (trouble == "deaf" and type(self) is _End)
         if trouble == "cut":
             self.transport.abort()

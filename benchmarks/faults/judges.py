@@ -18,6 +18,7 @@ from mappings.samples import Value
 TICK_S = 0.05
 NEWS_S = 1.0  # B2: for a change in the field to be on the bus, or an order to be in the field
 SILENT_S = 5.0  # A3: for a link that has gone silent to be given up
+LAG_S = 2.0  # T2: for a device that is late or silent to stop proving a section dead
 TAKEOVER_S = 3.0  # A9
 MAKE_WAY_S = 5.0  # for a leader without the field to give its seat to one that may have it
 
@@ -271,7 +272,7 @@ class Judges:
             unknowable = blind and section.zone in self._by_hand
             for what, holds, limit in (
                 ("dead with voltage", wrong and not unknowable, NEWS_S),
-                ("dead with voltage, fed by hand behind a silent link", wrong, SILENT_S + NEWS_S),
+                ("dead with voltage, fed by hand behind a bad link", wrong, LAG_S + NEWS_S),
             ):
                 if self._lasted(what, id_, holds) > limit * self.slack:
                     self.find("wrong dead", id_, f"is {what}")

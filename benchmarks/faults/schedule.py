@@ -16,7 +16,7 @@ from tests.support.waiting import until
 _OF_A_GATEWAY = [
     "process kill", "process freeze", "process restart", "disk full", "helper kill", "site reload",
     "field cut", "field half-open", "field deaf", "broker cut", "broker half-open", "broker deaf",
-    "broker stalled", "etcd cut", "etcd half-open", "etcd deaf", "etcd stalled",
+    "broker stalled", "etcd cut", "etcd half-open", "etcd deaf", "etcd stalled", "field slow",
 ]  # fmt: skip
 # Each is whose it is, what fails, and how. One that is here twice comes twice as often.
 KINDS = [
@@ -51,6 +51,7 @@ def bursts(seed: int, count: int, kinds: Sequence[str], longest_s: float) -> Ite
                 break
             # Under the election's timers, over them, and over those of the links.
             span = chance.choices(((0.2, 1.5), (1.5, 4), (5.5, 7), (11, 13)), (45, 40, 12, 3))[0]
+            span = (6, 11) if deck[0].endswith("slow") else span  # or it is a mere stall
             lasts_s = min(longest_s, chance.uniform(*span))
             after_s = chance.uniform(0, min(2, burst[0].lasts_s)) if burst else 0
             burst.append(Fault(deck.pop(0), after_s, lasts_s, chance.randrange(1000)))

@@ -92,6 +92,17 @@ KINDS = {
             "Its data is stale, and it takes no orders. Check the device and the network.",
         ),
     ),
+    "lagging": Kind(
+        2,
+        Words(
+            "{name} responde, pero con retraso",
+            "No prueba que una sección esté sin tensión, y un corte puede tardar. Revise la red.",
+        ),
+        Words(
+            "{name} answers, but late",
+            "It proves no section dead, and a cut may be slow. Check the device and the network.",
+        ),
+    ),
     "unprotected": Kind(
         1,
         Words(

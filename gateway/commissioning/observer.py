@@ -32,6 +32,9 @@ class Observer:
     def on_link(self, device: str, connected: bool, reason: str) -> None:
         """Its points say so themselves."""
 
+    def on_lag(self, device: str, lagging: bool) -> None:
+        """A test waits for what is late."""
+
     def on_message(self, topic: str, message: Message) -> None:
         if isinstance(message, Point):
             self._note(topic.removeprefix("points/"), message)
@@ -51,7 +54,7 @@ async def reading_the_field(site: Site) -> AsyncIterator[Observer]:
     for id_, points in site.points_by_device().items():
         device = site.devices[id_]
         driver = protocols.driver_kind(device.protocol)(device, points, context)
-        links.append(Link(id_, driver, points, device.lost_after_ms / 1000, observer))
+        links.append(Link(id_, driver, points, device, observer))
     tasks = [asyncio.create_task(link.run()) for link in links]
     try:
         while not all(link.settled for link in links):

@@ -8,7 +8,8 @@ from gateway.journal.entries import DECISIONS, LEVELS
 _INNER = {"tick", "calendar", "judged", "checkpoint", "condition", "kept", "result", "health"}
 _INNER |= {"trace", "stage", "seal", "used", "adopted"}
 KINDS = {*LEVELS, *(kind for kind, _ in DECISIONS.values()), *_INNER}
-KINDS |= {"start", "stop", "command", "reply", "rejected", "delivery", "loss", "reload", "restored"}
+KINDS |= {"start", "stop", "command", "reply", "rejected", "delivery", "lag"}
+KINDS |= {"loss", "reload", "restored"}
 EVENT_KINDS = KINDS - _INNER
 
 

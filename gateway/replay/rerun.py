@@ -20,7 +20,7 @@ from mappings.site import Site
 
 MOST_SHOWN = 100
 _DECIDED = {kind for kind, _ in DECISIONS.values()}
-_INPUTS = ("sample", "device", "tick", "calendar", "judged", "adopted")
+_INPUTS = ("sample", "device", "lag", "tick", "calendar", "judged", "adopted")
 _encode = msgspec.json.Encoder(order="sorted").encode
 
 
@@ -149,6 +149,8 @@ class _Run:
             decisions += engine.read(samples, now)
         elif record.kind == "device":
             decisions += engine.link(record.subject, body["connected"], now)
+        elif record.kind == "lag":
+            decisions += engine.lag(record.subject, body["lagging"], now)
         elif record.kind == "calendar":
             decisions += engine.time_of_day(body["due"], now)
         elif record.kind == "adopted":

@@ -75,6 +75,12 @@ class Core:
             cause = Input(device, now, self._clock.now())
             self._act(decisions, lambda: self.outputs.link(connected, reason, cause, decisions))
 
+    def on_lag(self, device: str, lagging: bool) -> None:
+        with self._clock.guarded():
+            decisions = self._engine.lag(device, lagging, now := self._clock.now())
+            cause = Input(device, now, self._clock.now())
+            self._act(decisions, lambda: self.outputs.lag(lagging, cause, decisions))
+
     def on_leaving(self, order: Order) -> None:
         self._tell(functools.partial(self.outputs.tracer.sent, order, self._clock.now()))
 

@@ -53,7 +53,7 @@ class Field:
         for id_ in changed:
             device = site.devices[id_]
             driver = protocols.driver_kind(device.protocol)(device, points[id_], context)
-            links[id_] = Link(id_, driver, points[id_], device.lost_after_ms / 1000, listener)
+            links[id_] = Link(id_, driver, points[id_], device, listener)
             was = (
                 before[id_].points
                 if id_ in before and before[id_].device == after[id_].device

@@ -178,6 +178,10 @@ class Outputs:
         self.board.set(f"{device}.link_lost", not connected, details, show=True)
         self._decisions(cause, decisions)
 
+    def lag(self, lagging: bool, cause: Input, decisions: Decisions) -> None:
+        self._journal.record("lag", cause.source, {"lagging": lagging, "now": cause.received})
+        self._decisions(cause, decisions)
+
     def delivery(self, order: logic.Order, error: str | None) -> None:
         self._refusals.pop(order.subject, None)
         if error:

@@ -29,6 +29,9 @@ class CatchUp:
     def in_doubt(self) -> bool:
         return bool(self._doubted)
 
+    def doubt_openings(self, now: float) -> None:
+        self._openings_until = now + OPENING_WINDOW_S
+
     def event(self, sample: Sample, now: float, tagged: bool, safety: bool) -> Sample:
         fresh = tagged and abs(sample.received - sample.ts) <= CLOCK_SLACK_MS
         risky = safety and sample.value == OPEN and not fresh and now < self._openings_until

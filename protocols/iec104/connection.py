@@ -28,9 +28,10 @@ _TESTFR_ACT, _TESTFR_CON = 0x43, 0x83
 
 
 class Connection(asyncio.Protocol):
-    def __init__(self, lost_after_s: float, on_frame: Callable[[], None]) -> None:
+    def __init__(self, lost_after_s: float, test_s: float, on_frame: Callable[[], None]) -> None:
         self._loop, self._on_frame = asyncio.get_running_loop(), on_frame
-        self._t1, self._t3 = max(T1_S, lost_after_s), min(1, lost_after_s / 4)
+        self._t1, self._t3 = max(T1_S, lost_after_s), test_s
+        self.heard_up_to = time.monotonic()  # when the last test frame to be answered was sent
         self._on_asdus: Callable[[], None] = lambda: None
         self._inbox: deque[bytes] = deque()
         self._buffer = b""
@@ -137,7 +138,7 @@ class Connection(asyncio.Protocol):
         elif (function := first & 0xFF) == _TESTFR_ACT:
             self._write(_TESTFR_CON)
         elif function == _TESTFR_CON:
-            self._tested_at = None
+            self.heard_up_to, self._tested_at = self._tested_at or self.heard_up_to, None
         elif function == _STARTDT_ACT:
             self._write(_STARTDT_CON)
         elif function == _STARTDT_CON:
@@ -208,11 +209,12 @@ async def connect(
     host: str,
     port: int,
     lost_after_s: float,
+    test_s: float,  # between test frames
     on_frame: Callable[[], None],
     tls: SSLContext | None = None,
     server_name: str | None = None,  # that its certificate must hold; `host` by default
 ) -> Connection:
-    loop, connection = asyncio.get_running_loop(), Connection(lost_after_s, on_frame)
+    loop, connection = asyncio.get_running_loop(), Connection(lost_after_s, test_s, on_frame)
     sock = await sockets.connect(host, port)
     # A frame that comes in the clear before TLS is up must not pass for the device's.
     transport, _ = await loop.create_connection(

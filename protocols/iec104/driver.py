@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from protocols.iec104.catch_up import CatchUp
 from protocols.iec104.commands import Commands
 from protocols.iec104.connection import Connection, connect
 from protocols.iec104.device import Settings
+from protocols.iec104.queueing import Queueing
 from protocols.iec104.times import to_tag
 from protocols.interface import Context, Driver, Leaving, NotDelivered, Report
 
@@ -49,12 +51,13 @@ class Client(Driver):
 
     async def _connect(self, report: Report) -> Connection:
         """Each in turn, and last the one that has just failed us."""
-        lost_after_s, name = self._device.lost_after_ms / 1000, self._device.server_name
+        device, name = self._device, self._device.server_name
+        timers = device.lost_after_ms / 1000, device.contact_ms / 1000
         for left in reversed(range(len(self._addresses))):
             host, port = self._addresses[0]
             self._addresses.rotate(-1)
             try:
-                return await connect(host, port, lost_after_s, report.contact, self._tls, name)
+                return await connect(host, port, *timers, report.contact, self._tls, name)
             except OSError:
                 if not left:
                     raise
@@ -80,6 +83,9 @@ class Client(Driver):
             raise NotDelivered("the link is down")
         await self._session.commands.send(point, raw, leaving)
 
+    def heard_up_to(self) -> float:
+        return self._session.heard_up_to if self._session else -math.inf
+
 
 class _Session:
     def __init__(
@@ -95,6 +101,9 @@ class _Session:
         self._zone = ZoneInfo(device.timezone or context.timezone)
         self.commands = Commands(device, connection, self._zone)
         self._catch_up = CatchUp(now_ms(), time.monotonic())
+        self._queueing = Queueing(now_ms(), time.monotonic())
+        self._protects = any(point.class_ == "safety" for point in points.values())
+        self._confirmed_at = math.inf  # when this interrogation was first answered
         self._unheard = set(points)  # in this session
         self._unanswered: set[str | int] = set()  # in this interrogation
         self._in_interrogation: set[str | int] = set()  # points that one has ever answered for
@@ -106,6 +115,10 @@ class _Session:
         self._stops = {p.id for p in points.values() if p.class_ == "safety" and p.type == "bool"}
         self._resuming: asyncio.Handle | None = None
         self._failures = 0  # interrogations in a row with no answer
+
+    @property
+    def heard_up_to(self) -> float:
+        return min(self._connection.heard_up_to, self._queueing.heard_up_to(time.monotonic()))
 
     async def receive(self) -> None:
         self._connection.listen(self._on_asdus)
@@ -167,7 +180,7 @@ class _Session:
         is_event = message.cause in _EVENTS
         asked_for = not is_event and getattr(message.cause, "value", 0) >= STATION
         if asked_for:
-            self._answered_at = now
+            self._answered_at, self._confirmed_at = now, min(now, self._confirmed_at)
         if not (point := self._points.get(message.io_address)):
             return None
         self._unheard.discard(point.address)
@@ -181,7 +194,9 @@ class _Session:
                 sample = msgspec.structs.replace(sample, unseen_ms=1000 * (now - seen_at))
             return self._catch_up.present(sample)
         sample = self._catch_up.event(sample, now, sample.tagged, point.class_ == "safety")
-        if self._catch_up.in_doubt:
+        if sample.tagged and self._protects:
+            self._queueing.event(sample.ts, now)
+        if self._catch_up.in_doubt or self._queueing.suspected:
             self._again.set()
         return sample
 
@@ -191,6 +206,7 @@ class _Session:
         elif isinstance(message, iec104.InitializationMsg):
             self._again.set()
         elif isinstance(message, iec104.InterrogationMsg | iec104.CounterInterrogationMsg):
+            self._confirmed_at = min(time.monotonic(), self._confirmed_at)
             terminated = message.cause == iec104.CommandResCause.ACTIVATION_TERMINATION
             if message.is_negative_confirm or message.cause != _CONFIRMED:
                 self._refused = not terminated
@@ -202,6 +218,7 @@ class _Session:
             self._again.clear()
             self._catch_up.interrogation_begins()
             self._unanswered = set(self._points)
+            asked_at, self._confirmed_at = time.monotonic(), math.inf
             answered = await self._ask(
                 iec104.InterrogationMsg(False, 0, address, STATION, False, _ACT)
             )
@@ -213,6 +230,7 @@ class _Session:
                     )
                 )
             self._conclude(answered)
+            self._weigh_the_queue(asked_at)
             await asyncio.sleep(SPACING_S if answered else QUIET_S)
             if answered or not (self._unheard or self._in_interrogation or self._catch_up.in_doubt):
                 with contextlib.suppress(TimeoutError):
@@ -225,12 +243,23 @@ class _Session:
         self._refused = False
         self._answered_at = asked_at = time.monotonic()
         await self._connection.send(asdus.encode(request))
-        while (left := self._answered_at + QUIET_S - time.monotonic()) > 0:
+        while (left := self._patience_ends - time.monotonic()) > 0:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(left):
                     await self._over.wait()
                 return not self._refused
         return self._answered_at > asked_at
+
+    @property
+    def _patience_ends(self) -> float:
+        return self._answered_at + QUIET_S + self._queueing.wait_s
+
+    def _weigh_the_queue(self, asked_at: float) -> None:
+        if self._confirmed_at < math.inf and self._queueing.answered(asked_at, self._confirmed_at):
+            # Or else it answers ahead of its queue, which may yet hold an opening that is over.
+            self._catch_up.doubt_openings(time.monotonic())
+        if self._queueing.suspected:
+            self._again.set()
 
     def _conclude(self, answered: bool) -> None:
         self._report.samples(self._catch_up.interrogation_ends(time.monotonic(), answered))

@@ -33,7 +33,8 @@ async def survey(
     )
     heard: dict[int, iec104.DataMsg] = {}
     tls = device.tls_context(context.folder)
-    connection = await connect(device.host, device.port, 15, lambda: None, tls, device.server_name)
+    host, port = device.host, device.port
+    connection = await connect(host, port, 15, 1, lambda: None, tls, device.server_name)
     arrived = asyncio.Event()
     connection.listen(arrived.set)
     watching = asyncio.create_task(connection.watch())

@@ -18,7 +18,6 @@ from protocols.modbus.device import Settings, Span, spans
 from protocols.modbus.metronome import Metronome
 from protocols.modbus.routine import Routine
 
-KEEP_ALIVE_S = 1.0
 REFUSED_REST_S = 2.0  # before asking again for an address that the device refused
 SILENT_REST_S = 2.0  # before asking a silent unit again, on a line that others need
 _SPLIT_ON = (codec.ILLEGAL_ADDRESS, codec.ILLEGAL_VALUE, codec.DEVICE_FAILURE)
@@ -64,6 +63,10 @@ class Client(Driver):
             self._channel.users -= 1
             if not self._channel.users:
                 self._channel.drop()
+
+    def heard_up_to(self) -> float:
+        looks = (block.seen_at for block in self._blocks if block.safety and block.reply)
+        return min(looks, default=math.inf)
 
     async def _poll_on_time(self, report: Report) -> None:
         complete = False
@@ -124,7 +127,7 @@ class Client(Driver):
 
     @property
     def _keep_alive_s(self) -> float:
-        return min(KEEP_ALIVE_S, self._device.lost_after_ms / 4000)
+        return self._device.contact_ms / 1000
 
     async def _poll(self, report: Report, aside: bool) -> bool:
         """Whether anything was due."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-import time
+import math
 from collections.abc import Mapping, Sequence
 
 import asyncua
@@ -12,7 +12,7 @@ from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 from mappings.points import Point, Raw
 from mappings.samples import now_ms
 from protocols.interface import Context, Driver, Leaving, NotDelivered, Refused, Report
-from protocols.opcua import codec
+from protocols.opcua import codec, heartbeat
 from protocols.opcua.device import Settings, node
 from protocols.opcua.session import LEAVING, open_session
 
@@ -40,6 +40,9 @@ class Client(Driver):
                 await self._session.follow()
             finally:
                 self._session = None
+
+    def heard_up_to(self) -> float:
+        return self._session.heartbeat.heard_up_to if self._session else -math.inf
 
     async def write(self, point: Point, raw: Raw, leaving: Leaving) -> None:
         if not self._session:
@@ -71,12 +74,12 @@ class _Session:
         self._types: dict[str, ua.VariantType] = {}
         self._batch = BATCH
         self._sequence = 0
-        self._beats, self._beat_at = 0, 0.0  # brisk ticks of the server's clock in a row
+        self.heartbeat = heartbeat.Heartbeat(device.lost_after_ms / 1000)
         self._published = False
         self._subscription = 0
 
     async def follow(self) -> None:
-        beat_ms = min(HEARTBEAT_MS, self._device.lost_after_ms / 4)
+        beat_ms = min(HEARTBEAT_MS, self._device.contact_ms)
         publish_ms = min(self._device.publish_ms, beat_ms)
         parameters = ua.CreateSubscriptionParameters(
             RequestedPublishingInterval=publish_ms,
@@ -86,8 +89,17 @@ class _Session:
         )
         created = await self._client.uaclient.create_subscription(parameters, self._on_publication)
         self._subscription = created.SubscriptionId
-        clock = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
-        await self._monitor([(HEARTBEAT, clock)], beat_ms)
+        await self._monitor([(HEARTBEAT, heartbeat.NODE)], beat_ms)
+        async with asyncio.TaskGroup() as tasks:
+            if any(point.class_ == "safety" for point in self._points):
+                tasks.create_task(self._read_the_clock(beat_ms / 1000))
+            await self._keep_subscribed()
+
+    async def _read_the_clock(self, period_s: float) -> None:
+        while True:
+            await asyncio.gather(self.heartbeat.read(self._client), asyncio.sleep(period_s))
+
+    async def _keep_subscribed(self) -> None:
         wanted = list(range(1, len(self._points) + 1))
         while not self._ended.is_set():
             if wanted:
@@ -154,7 +166,7 @@ class _Session:
         if not message.NotificationData:
             # Where the server's clock ticks through the subscription, an empty keep-alive is no
             # contact: it would go on while the subscription delivers nothing.
-            if self._beats < 3:
+            if not self.heartbeat.ticking:
                 self._report.contact()
             return
         batch = []
@@ -164,8 +176,7 @@ class _Session:
                 return
             for item in getattr(notification, "MonitoredItems", None) or ():
                 if item.ClientHandle == HEARTBEAT:
-                    brisk = time.monotonic() - self._beat_at < self._device.lost_after_ms / 2000
-                    self._beats, self._beat_at = self._beats * brisk + 1, time.monotonic()
+                    self.heartbeat.beat(item.Value)
                 elif item.ClientHandle <= len(self._points):
                     point = self._points[item.ClientHandle - 1]
                     self._unheard.pop(point.id, None)

@@ -1,7 +1,11 @@
 """Nothing that is killed and started again needs a restart of the gateway."""
 
+import shutil
+
 from tests.support.bus import Bus
-from tests.support.line import running_line
+from tests.support.line import codes, running_line
+from tests.support.servers import pasarela
+from tests.support.sites import edit_site
 from tests.support.waiting import wait_for
 
 
@@ -42,6 +46,26 @@ def test_a_stop_pressed_while_the_breakers_link_is_down_cuts_when_it_returns(
         line.inject("release", "EST_R1")
         line.inject("mend", "seat")
         line.bus.wait("sections/S1", state="dead")
+
+
+def test_t2_a_section_is_not_dead_on_old_news_while_its_link_still_stands(
+    tmp_path, light_example, mosquitto
+):
+    folder = shutil.copytree(light_example, tmp_path / "patient")
+    edit_site(folder, lambda it: it["devices"]["seat"].update(lost_after_ms=600_000))
+    with running_line(folder, tmp_path, mosquitto) as line:
+        line.do("section.isolate", "S3")
+        line.bus.wait("sections/S3", state="dead")
+        line.inject("freeze", "seat")
+        line.inject("close", "DV3")
+        assert "seat" in line.bus.wait("sections/S3", state="unknown")["causes"]
+        assert line.bus["devices/seat"]["connected"]
+        assert "not_dead" in codes(line.step("permit.issue", "S3"))[1]
+        line.inject("mend", "seat")
+        line.bus.wait("sections/S3", state="live")
+        wait_for(lambda: [it["lagging"] for id_, it in line.journal("lag") if id_ == "seat"][-2:] == [True, False])  # fmt: skip
+    replayed = pasarela("replay", line.site.folder, "--data", line.gateway.data, "--check")
+    assert replayed.returncode == 0, replayed.stdout
 
 
 def test_a_cut_needs_no_broker_and_a_new_broker_is_told_everything(

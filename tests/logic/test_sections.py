@@ -1,7 +1,9 @@
 import pytest
+from msgspec.structs import replace
 
 from logic_traccion.decisions import GapState
 from tests.support.rig import Rig
+from tests.support.sites import load
 
 ALLOWED = ("allowed", "allowed", "allowed")
 INHIBITED = ("inhibited", "inhibited", "forbidden")
@@ -113,3 +115,45 @@ def test_a_sample_runs_only_the_rules_that_read_it():
     rig.read(rig.sample("S5.volts", 741.0), rig.sample("LT_PAN.humidity", 30.0))
     assert runs > 500
     assert 1 <= rig.engine.agenda.runs - runs <= 2
+
+
+@pytest.mark.parametrize("moved", ["S3.volts", "DV3.pos"])
+def test_t2_a_device_that_lags_proves_no_section_dead(moved):
+    site = load("example")
+    points = site.points | {
+        moved: replace(site.points[moved], device="io", address="hr:99", command="hr:99")
+    }
+    rig = Rig(replace(site, points=points), DV3__pos="open", ITP__pos="open")
+    assert rig.lag("building").section("S3").state == "dead"
+    section = rig.lag("io").section("S3")
+    assert (section.state, section.causes[-1]) == ("unknown", "io")
+    assert rig.give("permit.issue", "S3") == {"T13 not_dead S3"}
+    assert rig.lag("io", False).section("S3").state == "dead"
+    assert rig.ordered == []
+
+
+def test_t2_a_lag_takes_nothing_from_a_live_line_and_is_an_alarm_if_it_lasts():
+    rig = Rig().lag("seat").run(4900)
+    assert (rig.permissions("S1"), rig.alarms) == (ALLOWED, set())
+    assert (rig.run(200).permissions("S1"), rig.alarms) == (ALLOWED, {"seat.lagging"})
+    assert rig.lag("seat", False).alarms == set()
+
+
+def test_t11_a_lag_holds_back_no_opening():
+    rig = Rig().lag("seat").set("DV3.pos", "open").run()
+    assert (rig.section("S3").state, rig.ordered) == ("unknown", ["ITP"])
+    assert "DV1" in rig.press("EST_R1").ordered
+
+
+def test_g1_what_a_lagging_device_says_permits_no_reset_earthing_or_closing():
+    rig = Rig().press("EST_R1").run().release("EST_R1").lag("seat")
+    rig.give("reset", "A")
+    assert rig.run(3100).result() == {"T7 not_carried_out A"}
+    assert "T10 not_dead S2" in rig.give("switch.close", "CC2")
+    rig.lag("seat", False).do("reset", "A").do("zone.authorize", "A").lag("seat")
+    assert rig.give("switch.close", "DV1") == {"T10 earthed CC2"}
+
+
+def test_t13_a_lag_under_a_permit_warns_and_cuts_nothing():
+    rig = Rig(DV3__pos="open", ITP__pos="open").do("permit.issue", "S3").lag("seat").run(2100)
+    assert (rig.alarms, rig.ordered) == ({"S3.permit_at_risk"}, [])

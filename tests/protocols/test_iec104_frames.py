@@ -50,7 +50,7 @@ def wire():
 @pytest.fixture
 async def ours(wire, monkeypatch):
     monkeypatch.setattr(connection, "T1_S", 0)
-    made = Connection(0.2, lambda: None)
+    made = Connection(0.2, 0.05, lambda: None)
     made.connection_made(wire)
     made.data_received(STARTED)
     await made.start()

@@ -9,7 +9,7 @@ import pytest
 from protocols.interface import NotDelivered, Refused
 from simulator.copies import free_port
 from simulator.serving import Simulator
-from tests.support.links import HEADER, fenced, linked, running
+from tests.support.links import HEADER, WITH_CLASS, fenced, linked, running
 from tests.support.servers import PEERS, Peer
 from tests.support.sites import load, write_site
 from tests.support.waiting import until
@@ -157,3 +157,16 @@ async def test_the_simulator_plays_a_secure_server(tmp_path, certificates, monke
         await field.write("fire", True)
         await simulator.catch_up()
         await field.wait("fire", value=True)
+
+
+async def test_t2_a_server_that_answers_at_once_and_publishes_late_lags(tmp_path, peer):
+    device = peer.device | {"lag_ms": 1000, "lost_after_ms": 60_000}
+    row = "breaker,d,nsu=urn:test;s=Breaker,position,safety"
+    async with linked(tmp_path, device, [row], header=WITH_CLASS) as field:
+        link = field.links["d"]
+        await until(lambda: link._driver._session.heartbeat.ticking and not field.lagging)
+        peer.tell(lag=2500)
+        await until(lambda: field.lagging and link._driver.heard_up_to() < link._last_contact - 2)
+        peer.tell(lag=0)
+        await until(lambda: not field.lagging)
+        assert field.latest["breaker"].quality == "good"

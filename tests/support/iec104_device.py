@@ -37,6 +37,8 @@ class Iec104Device:
         self.before_interrogation, self.after_interrogation = [], []  # ASDUs, sent once
         self.on_command = lambda ioa, body: CONFIRMED
         self.writer, self._tls = None, tls
+        self.interrogations = 0
+        self.queue = None  # a list holds its ASDUs back; test frames pass it
 
     def settings(self, **more):
         return {"protocol": "iec104", "host": "127.0.0.1", "port": self.port} | more
@@ -51,10 +53,18 @@ class Iec104Device:
             self.writer.close()
 
     def send(self, *asdus):
+        if self.queue is not None:
+            self.queue += asdus
+            return
         for data in asdus:
             control = struct.pack("<HH", self._sent << 1, self._received << 1)
             self.writer.write(bytes([0x68, len(data) + 4]) + control + data)
             self._sent += 1
+
+    def let_out(self, count):
+        held, self.queue = self.queue, None
+        self.send(*held[:count])
+        self.queue = held[count:] or None
 
     def change(self, ioa, value, when=None, quality=0, cause=SPONTANEOUS):
         kind = self.values[ioa][0]
@@ -82,6 +92,7 @@ class Iec104Device:
             if cause := self.on_command(ioa, body):
                 self.send(asdu(kind, cause, ioa, body))
             return
+        self.interrogations += 1
         if not self.answers:
             return
         self.send(*self.before_interrogation, asdu(kind, CONFIRMED, 0, body))

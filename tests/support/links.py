@@ -11,6 +11,7 @@ from tests.support.sites import load, write_site
 from tests.support.waiting import until
 
 HEADER = "id,device,address,type,order,scale,invert,command,options"
+WITH_CLASS = "id,device,address,type,class"
 
 
 def fenced():
@@ -20,7 +21,7 @@ def fenced():
 class Field:
     def __init__(self, site):
         self.site, self.links = site, {}
-        self.latest, self.samples, self.events = {}, [], []
+        self.latest, self.samples, self.events, self.lags = {}, [], [], []
 
     def on_samples(self, batch):
         self.samples += batch
@@ -28,6 +29,13 @@ class Field:
 
     def on_link(self, device, connected, reason):
         self.events.append((device, connected, reason, time.monotonic()))
+
+    def on_lag(self, device, lagging):
+        self.lags.append(lagging)
+
+    @property
+    def lagging(self):
+        return self.lags[-1:] == [True]
 
     def states(self, device="d"):
         return [connected for name, connected, *_ in self.events if name == device]
@@ -64,7 +72,7 @@ async def running(site, may_write=True, wholes=None):
     for id_, points in site.points_by_device().items():
         device = site.devices[id_]
         driver = protocols.driver_kind(device.protocol)(device, points, context)
-        field.links[id_] = Link(id_, driver, points, device.lost_after_ms / 1000, field)
+        field.links[id_] = Link(id_, driver, points, device, field)
     tasks = [asyncio.create_task(link.run()) for link in field.links.values()]
     try:
         await field.settled()
@@ -76,6 +84,6 @@ async def running(site, may_write=True, wholes=None):
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-def linked(folder, device, points, may_write=True, **others):
-    """The device is "d". Each point is a row under HEADER."""
-    return running(load(write_site(folder, {"d": device, **others}, points, HEADER)), may_write)
+def linked(folder, device, points, may_write=True, header=HEADER, **others):
+    """The device is "d". Each point is a row under the header."""
+    return running(load(write_site(folder, {"d": device, **others}, points, header)), may_write)

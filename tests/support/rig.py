@@ -132,6 +132,10 @@ class Rig:
         self.read(*(self.sample(p.id, None, "stale") for p in self.site.points_by_device()[device]))
         return self
 
+    def lag(self, device, lagging=True):
+        self.take(self.engine.lag(device, lagging, self.now))
+        return self
+
     def regain(self, device):
         self.down.discard(device)
         self.take(self.engine.link(device, True, self.now))

@@ -56,7 +56,15 @@ const say = (message) => console.log(JSON.stringify(message));
   }
   settings.nodes.forEach(set);
 
+  let lagMs = 0; // of its publications; it answers any other request at once
   server.on("request", (request, channel) => {
+    if (request.schema.name === "CreateSessionRequest") {
+      const send = channel.send_response.bind(channel);
+      channel.send_response = (type, response, ...more) =>
+        lagMs && response.schema.name === "PublishResponse"
+          ? setTimeout(send, lagMs, type, response, ...more)
+          : send(type, response, ...more);
+    }
     if (request.schema.name === "ActivateSessionRequest") {
       say({
         mode: ua.MessageSecurityMode[channel.securityMode],
@@ -74,6 +82,10 @@ const say = (message) => console.log(JSON.stringify(message));
   say({ ready: true });
   readline
     .createInterface({ input: process.stdin })
-    .on("line", (line) => JSON.parse(line).changes.forEach(set))
+    .on("line", (line) => {
+      const { changes = [], lag = lagMs } = JSON.parse(line);
+      lagMs = lag;
+      changes.forEach(set);
+    })
     .on("close", () => process.exit());
 })();
