@@ -74,11 +74,8 @@ class Subscriber:
         self.refusal: str | None = None
         self._site, self._clock = site, clock
         self._garbled: set[str] = set()  # topics whose last message could not be read
-        # The status comes last: by the time that it is live, the retained states have arrived.
         kinds = [kind for kind in TOPICS if kind != "status" and (points or kind != "points")]
-        self._filters = [
-            (f"{site}/{kind}{'/#' * (kind not in SINGLE)}", 1) for kind in (*kinds, "status")
-        ]
+        self._filters = [(f"{site}/{kind}{'/#' * (kind not in SINGLE)}", 1) for kind in kinds]
         self._on_message, self._on_fault = on_message, on_fault
         self._ledger = Ledger()
         self._lock = threading.Lock()
@@ -178,6 +175,8 @@ class Subscriber:
         self.refusal = f"the broker refused us: {code}".lower() if code.is_failure else None
         if not code.is_failure:
             self._client.subscribe(self._filters)
+            # In a request of its own: by the time that it is live, the retained states have come.
+            self._client.subscribe(f"{self._site}/status", 1)
 
     def _unreached(self, error: BaseException | None) -> None:
         self.refusal = explain(error) if isinstance(error, ssl.SSLError) else None

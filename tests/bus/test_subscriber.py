@@ -1,10 +1,15 @@
 """A8: what a subscriber may believe."""
 
 import pytest
+from msgspec.json import encode
 
-from pasarela_bus import Status, Subscriber, Zone
+from gateway.helpers import module_command
+from pasarela_bus import Status, Subscriber, Train, Zone
 from pasarela_bus.ledger import Ledger
+from simulator.copies import free_port
+from tests.support.bus import Bus
 from tests.support.line import running_line
+from tests.support.servers import Process
 from tests.support.waiting import wait_for
 
 
@@ -88,3 +93,27 @@ def test_a8_it_falls_back_to_the_restrictive_state_and_recovers(
         assert bus.gap("S1", "S2").traction == "inhibited" and not bus.zone("A").cz
         process.thaw()
         wait_for(lambda: bus.section("S1").regeneration == "allowed")
+
+
+def test_a8_trust_begins_only_after_the_retained_states(tmp_path):
+    """The embedded broker would pass live heartbeats ahead of them, and a held train run free."""
+    port, heard = free_port(), []
+    held = Train(boot="a", hold=True, withdraw=False, kmh=0, causes=())
+    with (
+        Process(module_command("gateway.bus.broker", f"127.0.0.1:{port}"), tmp_path / "log"),
+        Bus(port, "other") as gateway,
+    ):
+        topics = [f"{kind}/{n}" for kind in ("zones", "sections", "trains") for n in range(100)]
+        for topic in topics:
+            payload = encode(held) if topic.startswith("trains") else "{}"
+            sent = gateway.client.publish(f"t/{topic}", payload, 1, retain=True)
+        wait_for(sent.is_published)
+
+        def beats():
+            status = Status(boot="a", online=True, ready=True, mode="control", uptime_ms=0)
+            gateway.client.publish("t/status", encode(status))
+            return "status" in heard
+
+        with Subscriber("t", f"mqtt://127.0.0.1:{port}", on_message=lambda it, _: heard.append(it)):
+            wait_for(beats)
+    assert heard.index("status") == 100
