@@ -100,9 +100,12 @@ class Board:
         """An earlier run's alarm that has not come back by now, or after its delay, is over."""
         self._all_is_read, rules = True, self._site.rules
         for id_ in sorted(self._unconfirmed):
-            if id_.rpartition(".")[2] in DELAYED:
-                wait_ms = max(rules.feedback_ms, rules.discrepancy_ms) + 1000
-                self._clock.later(wait_ms, functools.partial(self._rule_out, id_))
+            subject, _, kind = id_.rpartition(".")
+            if kind in DELAYED:
+                wait_ms = max(rules.feedback_ms, rules.discrepancy_ms)
+                if kind == "lagging" and (device := self._site.devices.get(subject)):
+                    wait_ms = device.lag_ms + device.reporting_ms + device.lost_after_ms
+                self._clock.later(wait_ms + 1000, functools.partial(self._rule_out, id_))
             else:
                 self._rule_out(id_)
 

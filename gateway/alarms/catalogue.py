@@ -540,11 +540,11 @@ KINDS = {
         3,
         Words(
             "El reloj de {name} difiere en {offset_ms} ms",
-            "Sus eventos cuentan, pero su hora no es fiable. Revise su sincronización y su zona.",
+            "Sus eventos cuentan, pero su hora no es fiable. Revise sincronización, zona y red.",
         ),
         Words(
             "The clock of {name} is off by {offset_ms} ms",
-            "Its events count, but their times are wrong. Check its time source and its zone.",
+            "Its events count, but their times are wrong. Check its time source, zone and link.",
         ),
     ),
 }
@@ -570,5 +570,5 @@ DELIBERATE = {
 # They are raised only after a delay, so after a restart they take that long to come back.
 DELAYED = {
     "discrepancy", "unreadable", "read_back", "position", "sensor_fault", "disagreement",
-    "indicator", "clock",
+    "indicator", "clock", "lagging",
 }  # fmt: skip

@@ -47,7 +47,10 @@ class Connection(asyncio.Protocol):
     async def start(self) -> None:
         self._write(_STARTDT_ACT)
         await self._until(lambda: self._started)
-        self._loop.call_later(self._t3, self._test)
+        if (left := self.heard_up_to + self._t3 - time.monotonic()) > 0:
+            self._loop.call_later(left, self._test)
+        else:  # it has been slow to start, and would seem to lag
+            self._test()
 
     def listen(self, on_asdus: Callable[[], None]) -> None:
         """It is called when some have come, to `take` them. It must not raise."""

@@ -193,6 +193,19 @@ def test_the_log_has_an_alarm_again_after_a_restart_and_for_each_new_reason(capl
     assert logged == ["refused", "refused", "not authorized", *"abcde"]
 
 
+def test_a2_after_a_restart_a_lag_has_the_time_to_be_raised_again():
+    site, shown = load("example"), {}
+    still, over = (f"{device}.lagging" for device in [*site.devices][:2])
+    kept = {id_: {"acknowledged": True} for id_ in (still, over)}
+    board = Board(site, clock := VirtualClock(0), lambda id_, _, it, __: shown.update({id_: it}), kept)  # fmt: skip
+    board.begin()
+    board.all_is_read()
+    clock.move_to(7500)
+    board.set(still, True, {})
+    clock.move_to(20_000)
+    assert (shown[still].state, shown[over].state) == ("acknowledged", "normal")
+
+
 def test_a2_after_a_restart_a_delayed_alarm_keeps_its_acknowledgement_and_an_ended_one_clears():
     kept, shown, site = {"S3.position": {"acknowledged": True}}, {}, load("example")
 

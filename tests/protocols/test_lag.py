@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from protocols.iec104.connection import connect
 from protocols.iec104.queueing import Queueing
 from simulator.copies import free_port
 from simulator.serving import Simulator
@@ -42,6 +43,22 @@ async def test_t2_a_silent_device_lags_before_it_is_lost(tmp_path, protocol):
         assert (field.states(), field.latest["p"].quality) == ([True], "good")
         await simulator.wires["d"].mend()
         await until(lambda: not field.lagging)
+
+
+async def test_t2_a_connection_that_was_slow_to_start_is_tested_before_anything_is_asked():
+    first = asyncio.Future()
+
+    async def thaw(reader, writer):
+        await reader.readexactly(6)
+        await asyncio.sleep(0.2)
+        writer.write(bytes([0x68, 4, 0x0B, 0, 0, 0]))
+        first.set_result(await reader.readexactly(6))
+        writer.close()
+
+    async with await asyncio.start_server(thaw, "127.0.0.1", port := free_port()):
+        with contextlib.closing(await connect("127.0.0.1", port, 60, 0.1, lambda: None)) as link:
+            await link.send(b"an interrogation")
+            assert await first == bytes([0x68, 4, 0x43, 0, 0, 0])
 
 
 async def test_t2_one_read_that_a_modbus_device_ignores_is_a_lag(tmp_path):
