@@ -139,6 +139,7 @@ def check_site(
         points=points,
         used_points=frozenset(scope.used),
         secrets=frozenset(scope.secrets),
+        certificates=scope.certificates,
         **parts,
     )
     check_layout(site, broken, _FILE, found)

@@ -28,6 +28,7 @@ class Scope:
     used: set[str] = field(default_factory=set)  # points that the line layout names
     safety: set[str] = field(default_factory=set)  # points that a protection reads
     secrets: dict[str, Place] = field(default_factory=dict)  # environment variables named
+    certificates: dict[str, bool] = field(default_factory=dict)  # files: if of authorities
     bad_secrets: list[Problem] = field(default_factory=list)  # they stop only what connects
 
     def unset_secrets(self) -> dict[str, Place]:

@@ -174,7 +174,7 @@ class Rules(Table, frozen=True, kw_only=True):
     discrepancy_ms: Period = 2000  # T2
     feedback_ms: Period = 3000  # G5
     cut_budget_ms: Period = 500  # B1, for T14
-    broken_bar_kmh: Annotated[int, Meta(ge=5, le=80)] = 10  # T16
+    broken_bar_kmh: Kmh = 10  # T16
     sump_kmh: Kmh = 20  # S1
     low_tyre_bar: Amount = 6  # S6, S7
     flat_tyre_bar: Amount = 4  # S7
@@ -220,6 +220,7 @@ class Site(msgspec.Struct, frozen=True, kw_only=True):
     users: dict[str, User] = {}
     used_points: frozenset[str] = frozenset()  # by the line layout
     secrets: frozenset[str] = frozenset()  # the environment variables that it names
+    certificates: dict[str, bool] = {}  # the files that it names, and if each lists authorities
     equipment: dict[str, layout.Equipment] = {}
     substations: dict[str, layout.Substation] = {}
     zones: dict[str, layout.Zone] = {}

@@ -1,10 +1,12 @@
 """The certificates of a link, and the TLS context that is made from them."""
 
+import os
 import ssl
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
+from mappings.expiry import watched
 from mappings.fields import is_remote, vet_file
 from mappings.problems import Place, Unusable
 from mappings.schema import Check, Scope, Table
@@ -35,11 +37,12 @@ def _vet(name: str, scope: Scope, place: Place) -> None:
     _trust(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), scope.folder, name)
 
 
-Certificate = Annotated[str, Check(_vet)]
+Authorities = Annotated[str, Check(_vet), watched(authorities=True)]
+Certificate = Annotated[str, Check(_vet), watched()]
 
 
 class Tls(Table, frozen=True, kw_only=True):
-    ca_file: Certificate | None = None  # who may sign the peer's; the system's roots by default
+    ca_file: Authorities | None = None  # who may sign the peer's; the system's roots by default
     cert_file: Certificate | None = None  # ours
     key_file: str | None = None  # a secret: only what connects needs it to be there
 
@@ -106,3 +109,29 @@ class Tls(Table, frozen=True, kw_only=True):
                 f'"{self.key_file}" is not a usable key for "{self.cert_file}".',
                 "Give that certificate's own private key in PEM; an RSA key needs 2048 bits.",
             ) from None
+
+
+class Renewable:
+    """Gives a client's context, with the files as they now are.
+
+    While those are unusable, as in the middle of a renewal, the last good context serves.
+    """
+
+    def __init__(self, tls: Tls, folder: Path) -> None:
+        self._tls, self._folder = tls, folder
+        self._paths = [folder / it for it in (tls.ca_file, tls.cert_file, tls.key_file) if it]
+        self._changed: list[float] | None = None
+        self._context: ssl.SSLContext | None = None
+
+    def __call__(self) -> ssl.SSLContext:
+        """Raises `Unusable` if there has been no good one."""
+        changed = [os.path.exists(it) and os.path.getctime(it) for it in self._paths]
+        # The system's roots take tens of milliseconds, and a link is tried twice a second.
+        if changed != self._changed or not self._context:
+            try:
+                self._context = self._tls.client_context(self._folder)
+            except Unusable:
+                if not self._context:
+                    raise
+            self._changed = changed
+        return self._context

@@ -360,6 +360,17 @@ KINDS = {
             "Cuts still work. Use pasarela watch and pasarela command meanwhile.",
         ),
     ),
+    "certificate_expiring": Kind(
+        3,
+        Words(
+            "Un certificado de {name} está por vencer, o ya venció",
+            "Avise a mantenimiento: una vez vencido, su enlace no podrá volver a conectarse.",
+        ),
+        Words(
+            "A certificate of {name} is about to expire, or has",
+            "Tell maintenance: once it has expired, its link cannot connect again.",
+        ),
+    ),
     "metrics_failed": Kind(
         3,
         Words(

@@ -1,8 +1,6 @@
 """Who logs in to the broker: the gateway, its console, or a person at the command line."""
 
-import functools
 import os
-import ssl
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -11,7 +9,7 @@ import msgspec
 from gateway.bus.address import Address
 from mappings.problems import Unusable
 from mappings.site import Login, Mqtt, Site
-from mappings.tls import Tls
+from mappings.tls import Renewable
 
 USER, PASSWORD = "PASARELA_BUS_USER", "PASARELA_BUS_PASSWORD"
 CERT_FILE, KEY_FILE = "PASARELA_BUS_CERT_FILE", "PASARELA_BUS_KEY_FILE"
@@ -21,7 +19,7 @@ OWN_ACCOUNT = f"Set {USER} and {PASSWORD}, or {CERT_FILE} and {KEY_FILE}, to you
 
 def address_of(mqtt: Mqtt, folder: Path) -> Address:
     parts = urlsplit(mqtt.url)
-    tls = functools.partial(_context, mqtt, folder) if parts.scheme == "mqtts" else None
+    tls = Renewable(mqtt, folder) if parts.scheme == "mqtts" else None
     password = os.environ.get(mqtt.password_env or "")
     return Address(
         str(parts.hostname), parts.port or (8883 if tls else 1883), mqtt.user, password, tls
@@ -45,14 +43,3 @@ def as_visitor(site: Site) -> Site:
         return site
     cert, key = (name and os.path.abspath(name) for name in (cert, key))
     return logged_in_as(site, Login(user=user, password_env=PASSWORD, cert_file=cert, key_file=key))
-
-
-def _context(tls: Tls, folder: Path) -> ssl.SSLContext:
-    """A certificate that is renewed on the disk serves from the next connection."""
-    paths = [folder / name for name in (tls.ca_file, tls.cert_file, tls.key_file) if name]
-    return _loaded(tls, folder, *(os.path.exists(it) and os.path.getctime(it) for it in paths))
-
-
-@functools.lru_cache(8)  # the system's roots take tens of milliseconds, and we try twice a second
-def _loaded(tls: Tls, folder: Path, *changed: float) -> ssl.SSLContext:
-    return tls.client_context(folder)

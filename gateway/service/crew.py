@@ -1,4 +1,4 @@
-"""The gateway's helper processes, for whatever is slow or exposed."""
+"""The gateway's helpers, for whatever is slow or exposed."""
 
 import asyncio
 import functools
@@ -14,7 +14,10 @@ from gateway.metrics.snapshot import feed
 from gateway.service.clock import LoopClock
 from gateway.service.outputs import Outputs
 from gateway.service.vitals import Vitals
+from mappings.expiry import expiring
 from mappings.site import Login, Site
+
+CERTIFICATES_S = 3600
 
 
 async def feed_history(site: Site, data: Path, on_state: Callable[[bool, str], None]) -> None:
@@ -24,6 +27,15 @@ async def feed_history(site: Site, data: Path, on_state: Callable[[bool, str], N
         others = site.secrets - {site.influxdb.password_env, site.influxdb.token_env}
         await supervise(history, on_state, withheld=others)
     on_state(True, "")
+
+
+async def watch_certificates(site: Site, on_state: Callable[[bool, str], None]) -> None:
+    while True:
+        found = [
+            await asyncio.to_thread(expiring, site.folder, *it) for it in site.certificates.items()
+        ]
+        on_state(not any(found), "; ".join(filter(None, found)))
+        await asyncio.sleep(CERTIFICATES_S)
 
 
 class Crew:
@@ -51,6 +63,7 @@ class Crew:
     def _work(self) -> Iterator[Coroutine[None, None, None]]:
         site, data, health = self._site, str(self._data), self._outputs.health
         yield feed_history(site, self._data, functools.partial(health, "history_delayed"))
+        yield watch_certificates(site, functools.partial(health, "certificate_expiring"))
         if site.console:
             console = module_command(
                 "gateway.console", str(site.folder), self._outputs.digest, data

@@ -10,6 +10,7 @@ import aiohttp
 import msgspec
 
 from mappings.site import Standby
+from mappings.tls import Renewable
 from protocols.link import describe
 
 ANSWER = 0.4  # of the silence that deposes; then the next member is asked
@@ -58,8 +59,9 @@ class Etcd:
         self._settings, self._prefix = settings, prefix
         self._urls = [url.rstrip("/") for url in settings.etcd]
         secure = any(url.startswith("https") for url in self._urls)
-        connector = aiohttp.TCPConnector(ssl=settings.client_context(folder) if secure else True)
-        self._session = aiohttp.ClientSession(connector=connector)
+        self._tls = Renewable(settings, folder) if secure else None
+        self._context = self._tls() if self._tls else True
+        self._session = aiohttp.ClientSession()
         self._token: str | None = None
 
     async def aclose(self) -> None:
@@ -115,6 +117,7 @@ class Etcd:
             return await self._post(route, request, ANSWER * self._settings.silence_ms / 1000)
         except (aiohttp.ClientError, OSError, msgspec.DecodeError, NoAnswer) as error:
             self._urls.append(url := self._urls.pop(0))
+            self._context = self._tls() if self._tls else True
             refused = isinstance(error, aiohttp.ClientConnectorCertificateError)
             why = error.certificate_error if refused else None  # type: ignore[union-attr]
             raise NoAnswer(f"{url}: {why or describe(error)}") from None
@@ -126,6 +129,7 @@ class Etcd:
             headers={"Authorization": self._token} if self._token else {},
             timeout=aiohttp.ClientTimeout(total=seconds),
             allow_redirects=False,
+            ssl=self._context,
         ) as response:
             body = await response.read()
         if response.status != 200:

@@ -1,6 +1,6 @@
 """An IEC 104 device's settings and addresses."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from ssl import SSLContext
 from typing import Annotated, ClassVar, Self
@@ -13,7 +13,7 @@ from mappings.devices import WHOLE, Device, Endpoint, Location
 from mappings.fields import Host, Listen, Port, Seconds, Timezone
 from mappings.points import Point
 from mappings.problems import Unusable
-from mappings.tls import Certificate, Tls
+from mappings.tls import Authorities, Certificate, Renewable, Tls
 
 MAX_IOA = 2**24 - 1
 _TLS_KEYS = ("ca_file", "cert_file", "key_file", "server_name")
@@ -30,7 +30,7 @@ class Settings(Device, frozen=True, kw_only=True):
     interrogation_s: Seconds = 60  # 0: only on connecting, and when there is cause
     clock_sync_s: Seconds = 0  # 0: never
     tls: bool = False
-    ca_file: Certificate | None = None
+    ca_file: Authorities | None = None
     cert_file: Certificate | None = None
     key_file: str | None = None
     server_name: Host | None = None  # that its certificate holds, if not the address that we call
@@ -48,8 +48,8 @@ class Settings(Device, frozen=True, kw_only=True):
     def _files(self) -> Tls:
         return Tls(ca_file=self.ca_file, cert_file=self.cert_file, key_file=self.key_file)
 
-    def tls_context(self, folder: Path) -> SSLContext | None:
-        return self._files.client_context(folder) if self.tls else None
+    def tls_context(self, folder: Path) -> Callable[[], SSLContext | None]:
+        return Renewable(self._files, folder) if self.tls else lambda: None
 
     def faults(self) -> Iterator[tuple[str, Unusable]]:
         yield from self._files.faults()

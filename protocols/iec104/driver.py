@@ -45,6 +45,7 @@ class Client(Driver):
         self._device, self._context = device, context
         self._points = {point.address: point for point in points}
         self._tls = device.tls_context(context.folder)
+        self._tls()  # a site with unusable files is refused now
         self._session: _Session | None = None
         self._addresses = deque([(device.host, device.port)])
         self._addresses += [split_address(device.backup)] if device.backup else []
@@ -57,7 +58,7 @@ class Client(Driver):
             host, port = self._addresses[0]
             self._addresses.rotate(-1)
             try:
-                return await connect(host, port, *timers, report.contact, self._tls, name)
+                return await connect(host, port, *timers, report.contact, self._tls(), name)
             except OSError:
                 if not left:
                     raise

@@ -32,7 +32,7 @@ async def survey(
         ),
     )
     heard: dict[int, iec104.DataMsg] = {}
-    tls = device.tls_context(context.folder)
+    tls = device.tls_context(context.folder)()
     host, port = device.host, device.port
     connection = await connect(host, port, 15, 1, lambda: None, tls, device.server_name)
     arrived = asyncio.Event()

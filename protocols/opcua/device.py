@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from mappings.devices import WHOLE, Device, Endpoint, Location
+from mappings.expiry import watched
 from mappings.fields import File, Period, SecretName, is_remote, url
 from mappings.problems import Unusable
 
@@ -44,7 +45,7 @@ class Settings(Device, frozen=True, kw_only=True):
     security: Literal["none", "Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"]
     security_mode: Literal["sign", "sign_and_encrypt"] = "sign_and_encrypt"
     server_certificate: File | None = None
-    certificate: File | None = None
+    certificate: Annotated[File, watched()] | None = None
     private_key: File | None = None
     user: str | None = None
     password_env: SecretName | None = None

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import contextlib
 import json
+import shutil
 
 import pytest
 
@@ -58,6 +59,11 @@ async def test_etcd_is_reached_with_certificates_and_a_password_by_any_member_th
             async with client(**wrong) as it:
                 with pytest.raises(NoAnswer, match=why):
                     await it.read("beat", 0)
+        async with client(ca_file=other.ca_file) as it:  # the file is then renewed
+            shutil.copyfile(ca.ca_file, other.ca_file)
+            with pytest.raises(NoAnswer, match="certificate verify failed"):
+                await it.read("beat", 0)
+            assert not (await it.read("beat", 0)).entries
         async with client(urls=(f"https://127.0.0.1:{free_port()}", etcd.url)) as it:
             with pytest.raises(NoAnswer, match="refused"):
                 await it.read("beat", 0)

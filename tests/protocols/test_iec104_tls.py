@@ -65,6 +65,17 @@ async def test_a_wrong_certificate_gives_no_link_and_says_why(tmp_path, authorit
         assert not device.connections
 
 
+async def test_a_renewed_certificate_is_taken_up_with_no_restart(tmp_path, authority):
+    authority.issue("us", days=-1)
+    async with (
+        secured(authority) as device,
+        linked(tmp_path, device.settings(**OURS), POINTS) as field,
+    ):
+        assert field.latest["stop"].quality == "stale"
+        authority.issue("us")
+        await field.wait("stop", quality="good")
+
+
 async def test_a_device_that_answers_in_the_clear_gives_no_link(tmp_path, authority):
     async def answer(reader, writer):
         await reader.read(1000)

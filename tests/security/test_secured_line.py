@@ -46,7 +46,7 @@ class Secured:
             mqtt={"url": f"mqtts://127.0.0.1:{self.port}", "password_env": "GATEWAY"} | login | authority.settings("gw") | {"ca_file": str(self.ca)},
             console_mqtt={"user": "console", "password_env": "CONSOLE"} | authority.settings("console"),
             influxdb={"url": self.influxd.url, "password_env": "HISTORY"} | login,
-            console={"listen": f"127.0.0.1:{self.console}"} | authority.issue("web")._asdict(),
+            console={"listen": f"127.0.0.1:{self.console}"} | authority.issue("web", days=0.1)._asdict(),
         )  # fmt: skip
         add_user(load(self.site), "boss", "supervisor", folder / "pki/boss.key", LOGIN)
         self.cli("mosquitto", self.site, "--out", broker, env=SERVICE)
@@ -138,7 +138,11 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     line.said += [" ".join(it.cmdline()) for it in family]
 
     line.cli("user", "revoke", line.site, "boss")
+    ending = "alarms/example.certificate_expiring"
+    assert "web.pem" in line.bus.wait(ending, active=True)["details"]["reason"]
+    line.authority.issue("web")
     line.cli("reload", line.site, "--data", line.data)
+    line.bus.wait(ending, active=False)
     assert '"revoked"' in line.command("zone.cut", "B", exits=1)
     assert not line.bus["zones/B"]["cut"] and line.bus["permits/S1"]["holders"] == ["boss"]
     wait_for(

@@ -1,12 +1,15 @@
 """What `check` says of certificates and keys."""
 
+import ssl
 from pathlib import Path
 
 import pytest
 from cryptography.hazmat.primitives import serialization
 
 import protocols
+from mappings.expiry import expiring
 from mappings.loader import check_site
+from mappings.tls import Renewable, Tls
 from tests.support.certificates import PEM, Authority
 from tests.support.sites import check, example_with
 
@@ -49,6 +52,36 @@ def test_a_bad_key_stops_only_what_connects(tmp_path, key, words):
     assert checked.site and any(words in warning.message for warning in checked.warnings)
     (problem,) = check_site(tmp_path, protocols.device_kinds(), need_secrets=True).problems
     assert problem.place.key == "influxdb.key_file" and words in problem.message
+
+
+@pytest.mark.parametrize(("days", "words"), [(-1, "expired at"), (0.5, "expires at"), (1, None)])
+def test_a_certificate_near_its_end_earns_a_warning(tmp_path, days, words):
+    settings = Authority(tmp_path).settings("me", days=days)  # each began 2 days ago
+    checked = check(example_with(tmp_path, influxdb=URL | settings))
+    found = [it.message for it in checked.warnings if it.place.key == "influxdb.cert_file"]
+    assert checked.site and [words in it for it in found] == [True] * bool(words)
+
+
+def test_a_chain_ends_with_its_first_certificate_and_authorities_with_their_last(tmp_path):
+    authority = Authority(tmp_path)
+    both = (authority.ca_file, authority.issue("old", days=-1).cert_file)
+    (tmp_path / "both").write_text("".join(Path(it).read_text() for it in both))
+    assert expiring(tmp_path, "both", authorities=True) is None
+    assert "expired" in expiring(tmp_path, "both", authorities=False)
+    (tmp_path / "der").write_bytes(ssl.PEM_cert_to_DER_cert(Path(both[1]).read_text()))
+    assert "expired" in expiring(tmp_path, "der", authorities=False)
+
+
+def test_half_a_renewal_leaves_the_last_good_context(tmp_path):
+    authority = Authority(tmp_path)
+    context = Renewable(tls := Tls(**authority.settings("me")), tmp_path)
+    first, new = context(), authority.issue("new")
+    Path(new.cert_file).replace(tls.cert_file)
+    assert context() is first
+    Path(tls.key_file).unlink()
+    assert context() is first
+    Path(new.key_file).replace(tls.key_file)
+    assert context() is not first
 
 
 FAR, LOGIN = "pcc.example:1", {"user": "u", "password_env": "PATH"}

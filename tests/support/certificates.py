@@ -29,7 +29,7 @@ class Authority:
         draft = self._draft(name, self._key, 30).add_extension(signs, True)
         self.ca_file = self._sign(draft.add_extension(x509.BasicConstraints(True, 0), True), name)
 
-    def issue(self, name: str, host: str = "127.0.0.1", days: int = 30) -> Pair:
+    def issue(self, name: str, host: str = "127.0.0.1", days: float = 30) -> Pair:
         """For a server at `host`, or a client called `name`. It has expired if `days` is -1."""
         key = ec.generate_private_key(ec.SECP256R1())
         try:
