@@ -1,7 +1,7 @@
 """`pasarela backup` and `pasarela restore`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -35,21 +35,33 @@ def restore(
 ) -> None:
     """Put a backup in place of the journal, which is set aside. The gateway must be stopped."""
     from gateway.journal.backup import restore as put_back
-    from logic_traccion.latches import in_words, protects
+    from gateway.journal.backup import state_of
 
     site = load(name)
     copy = put_back(site.id, folder, data := data_folder(site, data), latches)
     print(f"{count(copy.records, 'record')} restored to {data}. {_chain(copy)}")
     if copy.set_aside:
         print(f"What was there is in {copy.set_aside}.")
-    kept = {key.removeprefix("logic/"): value for key, value in copy.kept.items()}
-    standing = [key for key in kept if protects(key, kept[key]) and not key.startswith("cz/")]
-    if standing:
-        print(f"At the backup there stood: {', '.join(map(in_words, standing))}.")
+    if standing := _beyond(copy.kept, {}):
+        print(f"At the backup there stood: {standing}.")
     if standing and latches:
-        print("The gateway will ENFORCE these, and may cut. If they are over, use --no-latches.")
+        print("The gateway will ENFORCE these, and may cut.")
+        print("If they are over, restore again with --no-latches.")
+    replaced = state_of(copy.set_aside) if copy.set_aside else {}
+    if replaced is None:
+        print("What stood in the journal that it replaces cannot be read.")
+    elif dropped := _beyond(replaced, copy.kept if latches else {}):
+        print(f"NOT KEPT, of what stood in the journal that it replaces: {dropped}.")
     print("It will give no CZ and close nothing until a supervisor gives permits.confirm.")
     raise typer.Exit(copy.broken_at is not None)
+
+
+def _beyond(state: dict[str, Any], other: dict[str, Any]) -> str:
+    """In words, each latch and permit of a journal's state that the other lacks."""
+    from logic_traccion.latches import additions, in_words
+
+    ours, theirs = ({k.removeprefix("logic/"): v for k, v in it.items()} for it in (other, state))
+    return ", ".join(in_words(key) for key in additions(ours, theirs) if not key.startswith("cz/"))
 
 
 def _chain(copy: "Copy") -> str:

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
+
 from gateway.journal import store
 from gateway.journal.chain import Mark
 from gateway.journal.reader import ARCHIVE, Reader
@@ -61,6 +63,16 @@ def restore(site: str, backup: Path, data: Path, latches: bool) -> Copy:
                 (draft / name).rename(data / name)
         store.sync(data)
     return copy._replace(set_aside=aside)
+
+
+def state_of(data: Path) -> dict[str, Any] | None:
+    """None if it cannot be read, which is often why a backup is restored."""
+    with (
+        contextlib.suppress(Unusable, sqlite3.Error, msgspec.DecodeError, UnicodeDecodeError),
+        contextlib.closing(store.open_for_reading(data)) as db,
+    ):
+        return store.state(db)
+    return None
 
 
 def _copy(site: str, data: Path, folder: Path) -> Copy:

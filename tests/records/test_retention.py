@@ -148,7 +148,8 @@ def test_a_backup_taken_in_service_is_restored_whole_and_in_doubt(
         assert "not a backup" in pasarela("restore", site, copy.parent, "--data", data).stderr
         line.do("station.hold", "EST")
         line.gateway.kill()
-        assert "stood: a DBO at PON." in pasarela("restore", site, copy, "--data", data).stdout
+        said = pasarela("restore", site, copy, "--data", data).stdout
+        assert "stood: a DBO at PON." in said and "that it replaces: a DBO at EST." in said
         line.gateway.start()
         boot = line.bus.wait("alarms/example.unconfirmed", active=True)["boot"]
         line.bus.wait("stations/PON", boot=boot, hold=True)
@@ -158,10 +159,12 @@ def test_a_backup_taken_in_service_is_restored_whole_and_in_doubt(
     assert [len(journal(it, "command")) for it in (copy, data, aside)] == [1, 1, 2] and streams(
         data
     )
-    assert (
-        pasarela("restore", site, copy, "--data", tmp_path / "new", "--no-latches").returncode == 0
-    )
-    assert store.state(Reader(tmp_path / "new").db).keys() == writer.UNCONFIRMED.keys()
+    (damaged := tmp_path / "damaged").mkdir()
+    (damaged / store.FILE).write_bytes(noise := b"\xff" * 8192)
+    done = pasarela("restore", site, copy, "--data", damaged, "--no-latches")
+    assert done.returncode == 0 and "that it replaces cannot be read" in done.stdout
+    assert [it.read_bytes() for it in damaged.glob(f"set-aside-*/{store.FILE}")] == [noise]
+    assert store.state(Reader(damaged).db).keys() == writer.UNCONFIRMED.keys()
 
 
 @pytest.mark.parametrize("damage", ["emptied", "half made", "removed", "a page", "state"])
