@@ -29,6 +29,7 @@ def test_links_latches_and_permits_stay_and_what_would_drop_one_is_refused(light
         bus, folder, site = line.bus, line.site.folder, line.site
         line.do("zone.cut", "B")
         bus.wait("sections/S3", state="dead")
+        bus.wait("sections/P23", state="dead")
         line.do("permit.issue", "S3", "dispatcher")
         line.inject("set", "CEN.fire", "true")
         bus.wait("alarms/CEN.fire", active=True)
