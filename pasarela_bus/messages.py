@@ -29,6 +29,7 @@ class Status(Message, kw_only=True):
     mode: Literal["monitor", "shadow", "control"]
     uptime_ms: int = 0  # on a clock that is never stepped
     replay: int | None = None  # in a playback, the moment that it shows
+    tally: int | None = None  # the sum of `seq` over this boot's topics of the kinds in TALLIED
 
 
 class Chain(Message, kw_only=True):
@@ -242,4 +243,5 @@ TOPICS: dict[str, type[Message]] = {
     "proposals": Proposals,
     "alarms": Alarm,
 }
+TALLIED = ("zones", "sections", "gaps", "stations", "trains", "restrictions")  # these permit
 SINGLE = ("status", "chain", "restrictions", "services", "proposals")  # with no id under them

@@ -18,6 +18,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from pasarela_bus.ledger import Fault, Ledger
 from pasarela_bus.messages import (
     SINGLE,
+    TALLIED,
     TOPICS,
     Gap,
     Message,
@@ -75,7 +76,7 @@ class Subscriber:
         self._site, self._clock = site, clock
         self._garbled: set[str] = set()  # topics whose last message could not be read
         kinds = [kind for kind in TOPICS if kind != "status" and (points or kind != "points")]
-        self._filters = [(f"{site}/{kind}{'/#' * (kind not in SINGLE)}", 1) for kind in kinds]
+        self._filters = {it: (f"{site}/{it}{'/#' * (it not in SINGLE)}", 1) for it in kinds}
         self._on_message, self._on_fault = on_message, on_fault
         self._ledger = Ledger()
         self._lock = threading.Lock()
@@ -108,7 +109,7 @@ class Subscriber:
 
     @property
     def trusted(self) -> bool:
-        """Whether the gateway is online, ready, and was heard less than a second ago."""
+        """Whether the gateway is online, ready, and was heard in full less than a second ago."""
         with self._lock:
             return self._ledger.trusted(self._clock())
 
@@ -174,7 +175,7 @@ class Subscriber:
         self._answered = True
         self.refusal = f"the broker refused us: {code}".lower() if code.is_failure else None
         if not code.is_failure:
-            self._client.subscribe(self._filters)
+            self._client.subscribe([*self._filters.values()])
             # In a request of its own: by the time that it is live, the retained states have come.
             self._client.subscribe(f"{self._site}/status", 1)
 
@@ -197,7 +198,7 @@ class Subscriber:
             message = msgspec.json.decode(payload, type=kind)
         except (ValueError, msgspec.DecodeError):
             with self._lock:
-                self._ledger.latest.pop(topic, None)
+                self._ledger.drop(topic, removed=not payload)
                 (self._garbled.add if payload else self._garbled.discard)(topic)
             if payload:  # an empty one removes the topic
                 self._tell(self._on_fault, topic, "malformed")
@@ -206,7 +207,10 @@ class Subscriber:
             self._garbled.discard(topic)
             fault = self._ledger.take(topic, message, retained, self._clock())
             taken = self._ledger.latest.get(topic) is message
-        if fault:
+            lost = self._ledger.must_ask_again()
+        if lost:
+            self._client.subscribe([self._filters[it] for it in TALLIED])
+        if fault := "gap" if lost else fault:
             self._tell(self._on_fault, topic, fault)
         if taken:
             self._tell(self._on_message, topic, message)

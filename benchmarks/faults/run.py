@@ -57,6 +57,7 @@ class Run:
 
     async def in_service(self) -> None:
         await self.expect(lambda: "no gateway is ready" * (not self.stage.bus.trusted))
+        await self.expect(lambda: "the subscriber lacks states" * (not self.stage.follower.trusted))
 
     async def recover(self) -> None:
         """All is as at the start, and stays so when the other gateway has to take over."""

@@ -200,8 +200,9 @@ class Stage:
             await stack.enter_async_context(self.simulator.serving())
             stack.enter_context(self.bus)
             stack.callback(asyncio.create_task(self.simulator.run()).cancel)
+            self.follower = stack.enter_context(subscriber(self.site))
             if self._stock.count:
-                fleet = Fleet(self.plant, self._stock, stack.enter_context(subscriber(self.site)))
+                fleet = Fleet(self.plant, self._stock, self.follower)
                 trains = self.simulator.run_trains(fleet, self._report)
                 stack.callback(asyncio.create_task(trains).cancel)
             for name in "ab"[: 1 + pair]:

@@ -19,6 +19,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from gateway.bus.address import Address, reader
 from mappings.problems import Unusable
 from pasarela_bus import Message
+from pasarela_bus.messages import TALLIED
 from pasarela_bus.refusals import UNWELCOME, explain
 
 KEEP_ALIVE_S = 3
@@ -64,6 +65,7 @@ class Lane:
         self.on_change: Callable[[bool, str], None] = lambda connected, reason: None
         self.may_speak: Callable[[], bool] = lambda: True
         self._latest: dict[str, _Topic] = {}
+        self._tallied: dict[str, _Topic] = {}
         self._backlog: OrderedDict[str, None] = OrderedDict()  # topics whose latest is not sent
         self._removed: dict[str, int] = {}  # topics that the broker may still retain, and their QoS
         # paho takes 40 µs and a system call for each message, so QoS 0 goes round it.
@@ -91,6 +93,10 @@ class Lane:
         return len(self._backlog) + self._in_window
 
     @property
+    def tally(self) -> int:
+        return sum(it.message.seq for it in self._tallied.values())
+
+    @property
     def _in_window(self) -> int:
         return self._framed + self._handed - self._acknowledged
 
@@ -103,6 +109,8 @@ class Lane:
             message.seq = 1
             known = self._latest[topic] = _Topic(self._prefix + topic, message, qos)
             self._removed.pop(topic, None)
+            if topic.partition("/")[0] in TALLIED:
+                self._tallied[topic] = known
         in_window = self._framed + self._handed - self._acknowledged
         if self._client and not self._backlog and in_window < WINDOW:
             self._send(self._client, known, _encode(message))
@@ -122,13 +130,14 @@ class Lane:
 
     def remove(self, topic: str, even_unknown: bool = False) -> None:
         """Clear a retained topic, now and after each reconnection."""
+        self._tallied.pop(topic, None)
         if (known := self._latest.pop(topic, None)) or even_unknown:
             self._removed[topic], self._backlog[topic] = known.qos if known else 0, None
             self._pump_soon()
 
     def forget(self, topic: str) -> None:
         """Leave a topic to another connection."""
-        for table in (self._latest, self._removed, self._backlog):
+        for table in (self._latest, self._tallied, self._removed, self._backlog):
             table.pop(topic, None)
 
     def publish_once(self, topic: str, message: Message) -> None:

@@ -133,4 +133,5 @@ class Publisher:
             ready=online and self.ready.is_set() and self.vouches(),
             mode=self.mode,
             uptime_ms=round(1000 * (time.monotonic() - self._started)),
+            tally=self.safety.tally if online else None,
         )

@@ -1,5 +1,7 @@
 """A8: what a subscriber may believe."""
 
+import threading
+
 import pytest
 from msgspec.json import encode
 
@@ -71,6 +73,64 @@ def test_a8_heartbeats_that_come_steadily_but_late_are_not_trusted():
     faults = [beat(ledger, 10 + 0.5 * step, sent=10 + 0.25 * step) for step in range(1, 6)]
     assert faults == [None, None, None, "delay", "delay"]
     assert not ledger.trusted(12.5)
+
+
+def test_a8_a_heartbeat_counts_only_with_every_state_that_it_vouches_for():
+    ledger = Ledger()
+    zone(ledger, 1)
+    beat(ledger, 10, tally=1)
+    beat(ledger, 10.25, tally=2)  # it has overtaken a state, which is no fault
+    zone(ledger, 2)
+    beat(ledger, 10.5, tally=2)
+    assert ledger.trusted(11.3)
+    for now in 10.75, 11, 11.25:  # the cut has been lost
+        beat(ledger, now, tally=3)
+    assert not ledger.trusted(11.4) and not ledger.must_ask_again()
+    beat(ledger, 11.5, tally=3)
+    assert ledger.must_ask_again() and not ledger.must_ask_again()
+    zone(ledger, 3, cut=True)
+    beat(ledger, 11.75, tally=3)
+    assert ledger.current("zones/A", 11.75).cut
+    beat(ledger, 11.8, sent=0.25, boot="b", tally=3)  # the old run's states do not add up
+    assert not ledger.trusted(11.8)
+
+
+def test_a8_a_removed_topic_leaves_the_tally_and_counts_for_nothing_if_that_was_missed():
+    ledger = Ledger()
+    zone(ledger, 5)
+    ledger.drop("zones/A", removed=True)
+    beat(ledger, 10, tally=0)
+    assert ledger.trusted(10)
+    zone(ledger, 1)
+    for step in range(1, 5):
+        beat(ledger, 10 + step / 4, tally=0)
+    assert ledger.must_ask_again()
+    beat(ledger, 11.25, tally=0)
+    assert ledger.trusted(11.25) and ledger.current("zones/A", 11.25) is None
+
+
+def test_a8_a_state_that_the_broker_loses_ends_the_trust_until_it_is_fetched(
+    tmp_path, light_example, mosquitto
+):
+    faults, lossy = [], threading.Event()
+
+    class Unlucky(Subscriber):
+        def deliver(self, topic, payload, retained=False):
+            if not (lossy.is_set() and topic == "example/stations/PON"):
+                super().deliver(topic, payload, retained)
+
+    with (
+        running_line(light_example, tmp_path, mosquitto) as line,
+        Unlucky("example", mosquitto.url, on_fault=lambda *fault: faults.append(fault)) as bus,
+    ):
+        wait_for(lambda: not bus.station("PON").hold)
+        lossy.set()
+        line.do("station.hold", "PON")
+        wait_for(lambda: ("status", "gap") in faults and not bus.trusted)
+        assert bus.station("PON").hold and bus.train(1).hold
+        lossy.clear()
+        wait_for(lambda: bus.trusted and "example" not in bus.station("PON").causes)
+        wait_for(lambda: bus.station("PON").doors_open)
 
 
 @pytest.mark.parametrize("victim", ["gateway", "broker"])
