@@ -33,7 +33,7 @@ FLAPS = (
     "other device down", "other device freeze", "traction device down", "active broker cut",
     "standby broker cut", "standby etcd cut",
 )  # fmt: skip
-RELOADS = 15  # in the first half: each starts the helpers again, and they too must grow old
+RELOADS = 15  # in the first half: each starts the helpers afresh, and they too must grow old
 SILENCE_MS = 30_000  # so that a busy machine deposes nobody, and each keeps its role
 PARTS = 6  # of a process's life. The first is its warming up
 MOST_GROWTH = {"MiB": 2.0, "handles": 2, "threads": 2}

@@ -12,6 +12,7 @@ from aiohttp.http import HttpProcessingError
 import protocols
 from gateway.bus.accounts import logged_in_as
 from gateway.console.app import Console
+from gateway.console.renewal import Keys, inherited, renew_when_told
 from gateway.helpers import tell
 from mappings.fields import split_address
 from mappings.loader import check_site
@@ -20,20 +21,18 @@ from mappings.problems import Unusable
 RETRY_S, LOOK_S = 2, 0.5
 
 
-async def serve(folder: Path, digest: str, data: Path) -> None:
+async def serve(folder: Path, digest: str, data: Path, keys: Keys) -> None:
     site = check_site(folder, protocols.device_kinds()).site
     if not site or not site.console or site.digest() != digest:
         # A diagram of other files than the gateway runs could show the wrong section as dead.
         tell(False, "the site's files have changed: reload the gateway, or put them back")
-        await asyncio.Event().wait()
         return
     settings = site.console
     try:
         tls = settings.server_context(folder) if settings.cert_file else None
-        console = Console(logged_in_as(site, site.console_mqtt), data)
+        console = Console(logged_in_as(site, site.console_mqtt), data, keys)
     except Unusable as error:
         tell(False, error.message)
-        await asyncio.Event().wait()
         return
     runner = web.AppRunner(console.application(), access_log=None)
     await runner.setup()
@@ -51,12 +50,18 @@ async def serve(folder: Path, digest: str, data: Path) -> None:
         await asyncio.sleep(LOOK_S)
 
 
+async def main(folder: str, digest: str, data: str, held: str = "") -> None:
+    if not held:
+        os.nice(5)  # on a busy machine, the gateway comes first
+    keys = inherited(int(held)) if held else {}
+    await asyncio.gather(renew_when_told(keys), serve(Path(folder), digest, Path(data), keys))
+
+
 def _quotes_no_request(record: logging.LogRecord) -> bool:
     """aiohttp logs the bytes of a request that it cannot parse, which may be a password's."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
 if __name__ == "__main__":
-    os.nice(5)  # on a busy machine, the gateway comes first
     logging.getLogger("aiohttp.server").addFilter(_quotes_no_request)
-    asyncio.run(serve(Path(sys.argv[1]), sys.argv[2], Path(sys.argv[3])))
+    asyncio.run(main(*sys.argv[1:]))

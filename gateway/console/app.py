@@ -23,6 +23,7 @@ from gateway.console.description import about_point, describe
 from gateway.console.history import History
 from gateway.console.hub import Hub, Screen
 from gateway.console.orders import Orders
+from gateway.console.renewal import Keys
 from gateway.console.sessions import Session, Sessions, Throttle
 from mappings.problems import Unusable
 from mappings.samples import now_ms
@@ -81,11 +82,11 @@ class _Worker:
 
 
 class Console:
-    def __init__(self, site: Site, data: Path) -> None:
+    def __init__(self, site: Site, data: Path, keys: Keys) -> None:
         assert site.console
         self._site, self._settings = site, site.console
         self._cookie = f"pasarela-{site.id}"
-        self._sessions, self._throttle = Sessions(site, data), Throttle()
+        self._sessions, self._throttle = Sessions(site, data, keys=keys), Throttle()
         self._hub, self._orders = Hub(site), Orders(site)
         self._history = History(site, data, self._hub.in_both_languages)
         self._described = msgspec.Raw(msgspec.json.encode(describe(site)))

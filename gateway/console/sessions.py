@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from gateway.commands.logins import login_path
 from gateway.commands.tokens import revoked_users
+from gateway.console.renewal import Keys
 from mappings.site import Site
 
 FILE = "console-sessions.json"
@@ -30,10 +31,17 @@ class Session(msgspec.Struct):
 
 
 class Sessions:
-    def __init__(self, site: Site, data: Path, clock: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self,
+        site: Site,
+        data: Path,
+        clock: Callable[[], float] = time.time,
+        keys: Keys | None = None,
+    ) -> None:
+        """`keys` are those from before a reload, and are kept up to date for the next."""
         self._site, self._path, self._clock = site, data / FILE, clock
         self._all: dict[str, Session] = {}  # by a hash of the token
-        self._keys: dict[str, Ed25519PrivateKey] = {}
+        self._keys = {} if keys is None else keys
         self._revoked = revoked_users(site)
         with contextlib.suppress(OSError, msgspec.DecodeError):
             self._all = msgspec.json.decode(self._path.read_bytes(), type=dict[str, Session])
@@ -47,7 +55,7 @@ class Sessions:
             self._all[id_].until = 0
         id_ = _hash((token := secrets.token_urlsafe(32)).encode())
         self._all[id_] = Session(user, self._clock() + seconds, self._login(user), wall)
-        if not wall and self._site.users[user].role != "viewer":
+        if not wall:
             self._keys[id_] = key
         self.sweep(changed=True)
         return token, seconds
@@ -70,9 +78,12 @@ class Sessions:
             for id_, it in self._all.items()
             if it.until > now and it.login == logins[it.user]
         }
+        signers = {id_ for id_, it in live.items() if self._site.users[it.user].role != "viewer"}
+        for id_ in self._keys.keys() - signers:
+            del self._keys[id_]
         if not changed and len(live) == len(self._all):
             return
-        self._all, self._keys = live, {id_: key for id_, key in self._keys.items() if id_ in live}
+        self._all = live
         with contextlib.suppress(OSError):  # with a full disk, people must still get in
             self._path.unlink(missing_ok=True)
             with open(self._path, "xb", opener=lambda p, flags: os.open(p, flags, 0o600)) as file:

@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import os
 import re
 from collections.abc import Callable, Coroutine, Iterator
 from pathlib import Path
@@ -38,20 +39,63 @@ async def watch_certificates(site: Site, on_state: Callable[[bool, str], None]) 
         await asyncio.sleep(CERTIFICATES_S)
 
 
+def _not_for_the_console(site: Site) -> set[str]:
+    login = site.console_mqtt or site.mqtt or Login()
+    return {*site.secrets, *VISITOR} - {login.password_env}
+
+
 class Crew:
     def __init__(
         self, site: Site, data: Path, outputs: Outputs, clock: LoopClock, vitals: Vitals
     ) -> None:
         self._site, self._data = site, data
         self._outputs, self._clock, self._vitals = outputs, clock, vitals
-        self._outdated = asyncio.Event()
+        self._outdated, self._console_outdated = asyncio.Event(), asyncio.Event()
 
     def start_again(self, site: Site | None = None) -> None:
         """For another site, or another journal."""
         self._site = site or self._site
         self._outdated.set()
+        self._console_outdated.set()
 
     async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_console())
+            tasks.create_task(self._keep_others())
+
+    async def _keep_console(self) -> None:
+        """It holds the operators' keys, so it renews itself: see gateway/console/renewal.py."""
+        on_state = functools.partial(self._outputs.health, "console_failed")
+        while True:
+            self._console_outdated.clear()
+            if not self._site.console:
+                on_state(True, "")
+                await self._console_outdated.wait()
+                continue
+            withheld = _not_for_the_console(self._site)
+            command = module_command("gateway.console", *self._console_arguments())
+            theirs, ours = os.pipe()
+            os.set_blocking(ours, False)
+            with open(theirs, "rb", 0), open(ours, "wb", 0) as pipe:
+                async with asyncio.TaskGroup() as tasks:
+                    running = tasks.create_task(
+                        supervise(
+                            command, on_state, on_report=self._from_screens, stdin=theirs,
+                            withheld=withheld,
+                        )
+                    )  # fmt: skip
+                    while await self._console_outdated.wait():
+                        self._console_outdated.clear()
+                        if not self._site.console or _not_for_the_console(self._site) != withheld:
+                            break
+                        command[-3:] = arguments = self._console_arguments()  # should it die
+                        pipe.write(msgspec.json.encode(arguments) + b"\n")
+                    running.cancel()
+
+    def _console_arguments(self) -> list[str]:
+        return [str(self._site.folder), self._outputs.digest, str(self._data)]
+
+    async def _keep_others(self) -> None:
         while True:
             self._outdated.clear()
             async with asyncio.TaskGroup() as tasks:
@@ -64,19 +108,6 @@ class Crew:
         site, data, health = self._site, str(self._data), self._outputs.health
         yield feed_history(site, self._data, functools.partial(health, "history_delayed"))
         yield watch_certificates(site, functools.partial(health, "certificate_expiring"))
-        if site.console:
-            console = module_command(
-                "gateway.console", str(site.folder), self._outputs.digest, data
-            )
-            login = site.console_mqtt or site.mqtt or Login()
-            yield supervise(
-                console,
-                functools.partial(health, "console_failed"),
-                on_report=self._from_screens,
-                withheld=(site.secrets | VISITOR) - {login.password_env},
-            )
-        else:
-            health("console_failed", True, "")
         if site.metrics:
             metrics = module_command(
                 "gateway.metrics", site.metrics.listen, *[data] * bool(site.influxdb)

@@ -4,8 +4,10 @@ import json
 import re
 import shutil
 import socket
+from pathlib import Path
 
 import aiohttp
+import psutil
 import pytest
 
 from gateway.commands.logins import login_path, unseal
@@ -18,8 +20,8 @@ from simulator.copies import free_port, write_copy
 from tests.support.bus import Bus
 from tests.support.console import PASSWORD, running_console
 from tests.support.servers import Gateway, listening, pasarela
-from tests.support.sites import SITES, load
-from tests.support.waiting import until, wait_for
+from tests.support.sites import SITES, edit_site, load
+from tests.support.waiting import PATIENCE_S, until, wait_for
 
 
 async def test_only_its_own_pages_and_a_live_session_get_anything(
@@ -184,3 +186,56 @@ def test_every_word_that_the_page_says_by_name_has_both_languages_and_nothing_is
     assert set(re.findall(r'say\("([^"]+)"', sources)) <= known
     assert set(re.findall(r"https?://[\w.]+", sources)) == {"http://www.w3.org"}
     assert "innerHTML" not in sources
+
+
+async def test_operators_stay_logged_in_through_a_reload_unless_it_takes_their_right(
+    tmp_path, light_example, mosquitto
+):
+    users = ("supervisor", "dispatcher", "controller")
+    with running_console(light_example, tmp_path, mosquitto, users) as line:
+        async with contextlib.AsyncExitStack() as stack:
+            desks = {}
+            for user in users:
+                options = {
+                    "cookie_jar": aiohttp.CookieJar(unsafe=True),
+                    "headers": {"Origin": line.url},
+                }
+                desks[user] = await stack.enter_async_context(
+                    aiohttp.ClientSession(line.url, **options)
+                )
+                await desks[user].post("/api/login", json={"user": user, "password": PASSWORD})
+
+            async def session(user, that):
+                async with asyncio.timeout(PATIENCE_S):
+                    while True:
+                        with contextlib.suppress(aiohttp.ClientError):
+                            if that(found := await (await desks[user].get("/api/session")).json()):
+                                return found
+                        await asyncio.sleep(0.05)
+
+            def change(it):
+                it["site"]["language"] = "en"
+                it["users"]["dispatcher"]["revoked"] = True
+                it["users"]["controller"]["role"] = "viewer"
+
+            edit_site(line.site.folder, change)
+            assert pasarela("reload", line.site.folder, "--data", line.gateway.data).returncode == 0
+            after = [await session(it, lambda it: it["language"] == "en") for it in users]
+            assert [it.get("signs") for it in after] == [True, None, False]
+            cut = {"action": "zone.cut", "target": "B"}
+            async with asyncio.timeout(PATIENCE_S):
+                while (
+                    "unsent"
+                    in await (await desks["supervisor"].post("/api/command", json=cut)).text()
+                ):
+                    await asyncio.sleep(0.05)
+            line.bus.wait("zones/B", cut=True, causes=["supervisor"])
+
+            (console,) = psutil.Process(line.gateway.popen.pid).children()
+            assert not [
+                it
+                for it in Path(f"/proc/{console.pid}/fd").iterdir()
+                if "keys" in str(it.resolve())
+            ]
+            console.kill()  # its successor must be of the new site too
+            assert (await session("supervisor", lambda it: not it["signs"]))["language"] == "en"

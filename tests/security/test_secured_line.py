@@ -141,6 +141,8 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
     ending = "alarms/example.certificate_expiring"
     assert "web.pem" in line.bus.wait(ending, active=True)["details"]["reason"]
     line.authority.issue("web")
+    (console,) = [it for it in family if "gateway.console" in it.cmdline()]
+    before = console.cmdline()
     line.cli("reload", line.site, "--data", line.data)
     line.bus.wait(ending, active=False)
     assert '"revoked"' in line.command("zone.cut", "B", exits=1)
@@ -152,7 +154,7 @@ def test_a_secured_line_works_revokes_a_key_and_tells_no_secret(line):
             if (user, body["why"]) == ("boss", "revoked")
         ]
     )
-    wait_for(lambda: not any(it.is_running() for it in family[1:]) and listening(line.console))
+    wait_for(lambda: console.cmdline() != before and listening(line.console))
     assert line.ask("events").status == line.ask("login", user="boss", password=LOGIN).status == 401
 
     line.said.append(str(line.influxd.ask("SELECT * FROM /.*/", "example")))
