@@ -1,4 +1,4 @@
-"""Child processes that are started again when they die, and that never outlive their parent."""
+"""Child processes that are started again when they die or hang, and never outlive their parent."""
 
 import asyncio
 import contextlib
@@ -11,7 +11,8 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Sequence, S
 from typing import Any
 
 RESTART_S = 1.0
-STOP_S = 4.0
+STOP_S, KILL_S = 4.0, 0.1
+PULSE_S, HUNG_PULSES = 1.0, 30  # counted, not timed: it may be we who were frozen
 
 _PR_SET_PDEATHSIG = 1
 
@@ -23,7 +24,17 @@ def module_command(module: str, *arguments: str) -> list[str]:
 
 def tell(well: bool, reason: str = "") -> None:
     """In a helper: tell the gateway how things stand."""
-    line = "ok" if well else f"failed {' '.join(reason.split())[:300]}"
+    _say("ok" if well else f"failed {' '.join(reason.split())[:300]}")
+
+
+async def pulse() -> None:
+    """In a helper: show that its loop turns."""
+    while True:
+        _say("")
+        await asyncio.sleep(PULSE_S)
+
+
+def _say(line: str) -> None:
     with contextlib.suppress(BrokenPipeError):  # it is being stopped, and nobody listens
         os.write(1, f"{line}\n".encode(errors="replace"))
 
@@ -53,7 +64,9 @@ async def child(
                         await asyncio.sleep(0.01)
         finally:
             process.kill()
-            process.wait()
+            # One that waits for a stalled disk cannot die yet, and must not hold our loop.
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(KILL_S)
 
 
 async def lines(process: "subprocess.Popen[bytes]") -> AsyncGenerator[str, None]:
@@ -79,17 +92,32 @@ async def supervise(
 ) -> None:
     """Keep a helper running, and pass on what it tells, and any other line that it prints."""
     env = {name: value for name, value in os.environ.items() if name not in withheld}
+    missed = 0
+
+    async def end_if_hung(process: "subprocess.Popen[bytes]") -> None:
+        nonlocal missed
+        while missed < HUNG_PULSES:
+            await asyncio.sleep(PULSE_S)
+            missed += 1
+        on_state(False, "its process hangs")
+        process.kill()
+
     while True:
         async with (
             child(command, orphaned, stdin=stdin, stdout=subprocess.PIPE, env=env) as process,
             contextlib.aclosing(lines(process)) as told,
+            asyncio.TaskGroup() as tasks,
         ):
+            missed, watching = 0, tasks.create_task(end_if_hung(process))
             async for line in told:
+                missed = 0
                 word, _, rest = line.partition(" ")
                 if word in ("ok", "failed"):
                     on_state(word == "ok", rest)
-                else:
+                elif line:
                     on_report(line)
                 await asyncio.sleep(0)  # a burst of lines must not hold the loop
-        on_state(False, "its process ended")
+            watching.cancel()
+        if missed < HUNG_PULSES:
+            on_state(False, "its process ended")
         await asyncio.sleep(RESTART_S)

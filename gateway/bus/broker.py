@@ -13,7 +13,7 @@ from amqtt.broker import Broker
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.session import Session
 
-from gateway.helpers import tell
+from gateway.helpers import pulse, tell
 from mappings.fields import split_address
 
 LAST_WORD_S = 2.0  # at most, for the will of a gateway that was killed to reach its subscribers
@@ -86,9 +86,10 @@ async def _serve(listen: str) -> None:
         tell(False, f"it cannot listen on {listen}: {error.__cause__ or error}")
         sys.exit(1)
     tell(True)
-    ending = asyncio.Event()
+    ending, beating = asyncio.Event(), asyncio.create_task(pulse())
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, ending.set)
     await ending.wait()
+    beating.cancel()
     deadline = time.monotonic() + LAST_WORD_S
     while broker.has_more_to_say() and time.monotonic() < deadline:
         await asyncio.sleep(0.02)

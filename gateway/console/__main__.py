@@ -13,7 +13,7 @@ import protocols
 from gateway.bus.accounts import logged_in_as
 from gateway.console.app import Console
 from gateway.console.renewal import Keys, inherited, renew_when_told
-from gateway.helpers import tell
+from gateway.helpers import pulse, tell
 from mappings.fields import split_address
 from mappings.loader import check_site
 from mappings.problems import Unusable
@@ -54,7 +54,8 @@ async def main(folder: str, digest: str, data: str, held: str = "") -> None:
     if not held:
         os.nice(5)  # on a busy machine, the gateway comes first
     keys = inherited(int(held)) if held else {}
-    await asyncio.gather(renew_when_told(keys), serve(Path(folder), digest, Path(data), keys))
+    serving = serve(Path(folder), digest, Path(data), keys)
+    await asyncio.gather(pulse(), renew_when_told(keys), serving)
 
 
 def _quotes_no_request(record: logging.LogRecord) -> bool:

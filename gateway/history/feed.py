@@ -1,5 +1,6 @@
 """Follows the journal by cursor: `python -m gateway.history.feed DATA SETTINGS_JSON SITE`."""
 
+import asyncio
 import signal
 import sys
 import threading
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from gateway.helpers import tell
+from gateway.helpers import pulse, tell
 from gateway.history.cursor import Cursor
 from gateway.history.derived import History
 from gateway.history.influx import Database, Unavailable
@@ -102,6 +103,8 @@ class Feed:
 def main(data: Path, settings: Influx, site_folder: Path) -> None:
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    # From a thread, since a slow server may rightly hold a step for long. Its waits have limits.
+    threading.Thread(target=asyncio.run, args=(pulse(),), daemon=True).start()
     feed = Feed(data, settings, site_folder)
     told: bool | None = None
     well_at = time.monotonic()

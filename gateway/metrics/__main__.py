@@ -18,7 +18,7 @@ from prometheus_client.core import Metric
 from prometheus_client.exposition import generate_latest
 from prometheus_client.registry import Collector
 
-from gateway.helpers import tell
+from gateway.helpers import pulse, tell
 from gateway.history.cursor import backlog
 from gateway.metrics.families import families
 from gateway.metrics.snapshot import STALE_S, Snapshot
@@ -65,7 +65,7 @@ class Endpoint(Collector):
 
 
 async def serve(listen: str, data: Path | None) -> None:
-    endpoint, app = Endpoint(data), web.Application()
+    endpoint, app, beating = Endpoint(data), web.Application(), asyncio.create_task(pulse())
     threading.Thread(target=endpoint.listen, daemon=True).start()
     app.add_routes([web.get("/metrics", endpoint.metrics), web.get("/health", endpoint.health)])
     await (runner := web.AppRunner(app, access_log=None)).setup()
@@ -78,7 +78,7 @@ async def serve(listen: str, data: Path | None) -> None:
             await site.stop()
             await asyncio.sleep(RETRY_S)
     tell(True)
-    await asyncio.Event().wait()
+    await beating
 
 
 if __name__ == "__main__":

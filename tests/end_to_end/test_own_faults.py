@@ -10,12 +10,13 @@ import sqlite3
 import psutil
 import pytest
 
+from gateway import helpers
 from gateway.journal import store
 from gateway.service import clock
 from gateway.service.run import run_gateway
 from logic_traccion import permits
 from simulator import control
-from simulator.copies import write_copy
+from simulator.copies import free_port, write_copy
 from tests.support.bus import Bus
 from tests.support.line import codes, journal, running_line
 from tests.support.servers import Gateway, Simulator, pasarela
@@ -118,15 +119,53 @@ def test_dead_helpers_are_started_again_and_the_watchdog_is_fed_by_the_loop_alon
         env = os.environ | {"NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "2000000"}
         with Gateway(site.folder, tmp_path / "data", env=env) as gateway:
             assert systemd.recv(99) == systemd.recv(99) == b"READY=1\nWATCHDOG=1"
-            helpers = psutil.Process(gateway.popen.pid).children()
-            assert len(helpers) == 3 and not any(
-                "NOTIFY_SOCKET" in it.environ() for it in helpers[1:]
+            children = psutil.Process(gateway.popen.pid).children()
+            assert len(children) == 3 and not any(
+                "NOTIFY_SOCKET" in it.environ() for it in children[1:]
             )
-            for helper in helpers:
+            for helper in children:
                 helper.kill()
             with Bus(port, "example") as bus:
                 for kind in ("broker_lost", "history_delayed", "console_failed"):
                     bus.wait(f"alarms/example.{kind}", active=False, acknowledged=False)
+
+
+async def test_a_helper_that_hangs_is_ended_and_started_again(monkeypatch):
+    listen, told = f"127.0.0.1:{free_port()}", []
+    command = helpers.module_command("gateway.metrics", listen)
+    keeping = asyncio.create_task(helpers.supervise(command, lambda *it: told.append(it)))
+    await until(lambda: told)
+    (hung,) = [it for it in psutil.Process().children() if listen in it.cmdline()]
+    hung.suspend()
+    with monkeypatch.context() as patch:
+        patch.setattr(helpers, "PULSE_S", 0.01)
+        await until(lambda: len(told) > 1)
+    await until(lambda: told[-1][0])
+    assert told[1] == (False, "its process hangs") and not hung.is_running()
+    keeping.cancel()
+    await asyncio.wait([keeping])
+
+
+@pytest.mark.slow
+def test_of_the_four_helpers_only_the_one_that_hangs_is_ended(light_example, tmp_path, influxd):
+    tables = {"influxdb": {"url": influxd.url}, "metrics": {"listen": f"127.0.0.1:{free_port()}"}}
+    site = load(write_copy(load(light_example), tmp_path / "site", **tables))
+    port = int(site.broker.listen.rpartition(":")[2])
+    with Gateway(site.folder, tmp_path / "data") as gateway, Bus(port, "example") as bus:
+        wait_for(lambda: len(psutil.Process(gateway.popen.pid).children()) == 4)
+        family = {it.cmdline()[3]: it for it in psutil.Process(gateway.popen.pid).children()}
+        console = family.pop("gateway.console")
+        console.suspend()
+        wait_for(lambda: not console.is_running(), 120)
+        bus.wait("alarms/example.console_failed", active=False, acknowledged=False)
+        assert "its process hangs" in gateway.output
+        assert all(it.is_running() for it in family.values())
+        (console,) = (
+            it for it in psutil.Process(gateway.popen.pid).children() if it not in family.values()
+        )
+        bus.beats(70)
+        bus.beats(70)
+        assert console.is_running()
 
 
 @contextlib.asynccontextmanager
