@@ -10,8 +10,8 @@ from tests.support.sites import load
 
 # The file, its text, what replaces that, and the invariant that must catch it.
 FAULTS = {
-    "dead by voltage alone": ("sections", "band == LOW and is_isolated(line, section)", "band == LOW", "unbidden"),
-    "dead by switches alone": ("sections", "band == LOW and is_isolated", "is_isolated", "dead"),
+    "dead by voltage alone": ("sections", "_low_and_cut_off(line, section) if", "(True, ()) if", "unbidden"),
+    "dead by switches alone": ("sections", "if band == LOW else (False", "if line.site.sections[section].voltage else (False", "dead"),
     "an old open is believed": ("line", "self.good(point) == OPEN and", "self.last_good(point) == OPEN and", "dead"),
     "a closing in flight is forgotten": ("line", " and not self.closing[point]", "", "dead"),
     "a stop does not cut": ("cuts", "latch_cut(line, line.network.zone_of[stop], stop)", "pass", "latches"),
@@ -29,10 +29,10 @@ FAULTS = {
     "a start opens an ITP": ("stretches", " if line.had_power[s])", ")", "unbidden"),
     "an ITP closes beside a dead section": ("closing", "    yield from stretches.reasons_not_to_close(line, switch)\n", "", "trains"),
     "closing ignores CZ": ("closing", "if not has_cz(line, zone):", "if False:", "energising"),
-    "closing ignores earths": ("closing", "if not line.known_open(cc):", "if False:", "energising"),
+    "closing ignores earths": ("closing", "if not line.open_now(cc):", "if False:", "energising"),
     "closing ignores permits": ("closing", "        if line.permits[node]:\n", "        if False:\n", "energising"),
     "closing ignores short circuits": ("closing", "if line.shorted[node]:", "if False:", "energising"),
-    "closing stops at an unknown switch": ("closing", "or not line.known_open(other))", "or line.position(other) == CLOSED)", "energising"),
+    "closing stops at an unknown switch": ("closing", "or not line.open_now(other))", "or line.position(other) == CLOSED)", "energising"),
     "a live section is earthed": ("closing", "    if not dead:", "    if False:", "dead"),
     "a permit on a live section": ("permits", '    if line.power[section] != "dead":\n        yield', "    if False:\n        yield", "dead"),
     "anyone ends a permit": ("permits", "elif holder != command.user and", "elif False and", "latches"),
