@@ -65,7 +65,10 @@ class Report(Protocol):
     def connected(self) -> bool: ...
 
     def contact(self) -> None:
-        """The device has shown that it is alive. Say so at least once a second (A3)."""
+        """The device has shown that it is alive. Say so at least once a second (A3).
+
+        Nothing else counts: a sample may be the driver's own conclusion.
+        """
 
     def samples(self, batch: Sequence[Sample]) -> None:
         """Readings, in the order in which they count."""

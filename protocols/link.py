@@ -186,7 +186,7 @@ class Link:
         self.overruns += polls
 
     def _heard(self) -> None:
-        self.contact()
+        """No contact by itself: a driver also reports what it concludes from a silence."""
         if not self._connected:
             self._connected = True
             self._listener.on_link(self.device, True, "")

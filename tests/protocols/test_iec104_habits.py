@@ -209,6 +209,16 @@ async def test_a_device_that_stops_answering_interrogations_turns_stale(tmp_path
         await field.wait("breaker", quality="good")
 
 
+async def test_a3_an_interrogation_that_ends_unanswered_is_no_contact(tmp_path, device):
+    """Or a link that dies under interrogation would stand, and swallow orders, for 15 s."""
+    settings = device.settings(interrogation_s=0.1)
+    async with linked(tmp_path, settings, [it for it in POINTS if "breaker" in it]) as field:
+        device.writer.transport.pause_reading()
+        await field.wait("breaker", quality="stale")
+        assert field.events[1][1:3] == (False, "no answer for 5 s")
+        assert {it.flags for it in field.of("breaker")} == {(), ("link_lost",)}
+
+
 async def test_short_time_tags_are_read_and_each_unreadable_event_is_asked_after(tmp_path, device):
     async with linked(tmp_path, device.settings(interrogation_s=0), POINTS) as field:
         device.send(asdu(2, SPONTANEOUS, 1, b"\1" + tag()[:3]))

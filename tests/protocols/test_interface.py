@@ -22,6 +22,7 @@ class Client(Driver):
     async def session(self, report):
         while True:
             value = await self.values.get()
+            report.contact()
             report.samples([point.sample(value, 0) for point in self.points])
             report.all_read()
 
