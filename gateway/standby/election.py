@@ -12,6 +12,7 @@ from paho.mqtt.client import MQTTMessage
 
 from gateway.bus.lane import Lane
 from gateway.bus.publisher import broker_address
+from gateway.commands.gate import WINDOW_S
 from gateway.commands.tokens import NotSigned, Verifier
 from gateway.journal.writer import Journal
 from gateway.standby import witness
@@ -27,6 +28,7 @@ BEAT_S, LOOK_S, PULSE_S = 0.25, 0.1, 0.05
 GATHER_S = 0.01  # between beats, at least
 FROZEN_S, HUSH_S = 0.7, 0.4
 PRESENT_S, ABSENT_S = 1.0, 5.0  # a standby's own beat, and its silence before an alarm
+REPEAT_S = 2 * WINDOW_S  # of a last word: for as long as a command that it names could be fresh
 UNFIT_S = 5.0  # without its broker, its journal or its field, before the active one makes way
 UNTRIED_S = 30.0  # the same if it never had the field, which may be down for both
 
@@ -47,6 +49,8 @@ class Election(Seat):
         self._standing_by = False
         self._strangers: dict[str, bool] = {}  # boots heard on `status`, and whether online
         self._alive_at = self._woke_at = now()
+        self._deaf_at = now()  # when the bus was last out of our hearing
+        self._last_word: tuple[Testimony, float] | None = None  # and until when it is repeated
         self._replaced = False
         self._unready_until = -math.inf
         self._waiters: list[asyncio.Future[None]] = []
@@ -73,6 +77,8 @@ class Election(Seat):
         return self._replaced or (self._alive_at < self._woke_at + HUSH_S and not self.sure)
 
     def has_rival(self) -> bool:
+        if not self._ear.subscribed or now() < self._deaf_at + 2 * BEAT_S:
+            return True  # or may have, until it has had time to speak
         said, unheard = self._witness.last, time.monotonic() - self._witness.heard_at
         return bool(said and not said.last and unheard < self._silence_s)
 
@@ -90,8 +96,11 @@ class Election(Seat):
         """For the whole life of the process: it listens to the bus, and notices a freeze."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._ear.run())
+            tasks.create_task(self._repeat_the_last_word())
             while True:
                 self.hushed()
+                if not self._ear.subscribed:
+                    self._deaf_at = now()
                 await asyncio.sleep(PULSE_S)
 
     async def aclose(self) -> None:
@@ -124,7 +133,7 @@ class Election(Seat):
                     told, told_at = presence, now()
                     await register.announce(presence)
             await asyncio.sleep(LOOK_S)
-        heard, self._standing_by = self._witness.last, False
+        heard, self._standing_by, self._last_word = self._witness.last, False, None
         shared.take_used(heard.used if heard else [])
         shared.take_on(self._site, *filter(None, (heard, register.presence)))
         self._replaced, self._strangers, register.presence = False, {}, None
@@ -172,8 +181,8 @@ class Election(Seat):
 
     async def leave(self) -> None:
         """Once the gateway is out of service. If it resigns, a standby need not wait."""
-        last_word = self._witness.testify(0, last=True)
-        self._ear.publish_once(f"{self._site.id}/{witness.TOPIC}", last_word)
+        self._last_word = self._witness.testimony(0, last=True), now() + REPEAT_S
+        self._say(self._last_word[0])
         for _ in range(2):  # a beat may have been cut off on its way
             if not self._register.held or await self._register.beat(resign=True):
                 break
@@ -242,8 +251,20 @@ class Election(Seat):
                 duties.health("election_lost", self.sure, self._register.trouble or "it is slow")
             if (unshared := self._shared.unshared) != said or now() > said_at + BEAT_S:
                 said, said_at = unshared, now()
-                duties.publish(witness.TOPIC, self._witness.testify(self._term))
+                duties.publish(
+                    witness.TOPIC, self._witness.sign(self._witness.testimony(self._term))
+                )
             await asyncio.sleep(PULSE_S)
+
+    async def _repeat_the_last_word(self) -> None:
+        """The other may have been off the bus, and yet have the commands that we ran."""
+        while True:
+            await asyncio.sleep(BEAT_S)
+            if self._last_word and now() < self._last_word[1]:
+                self._say(self._last_word[0])
+
+    def _say(self, word: Testimony) -> None:
+        self._ear.publish_once(f"{self._site.id}/{witness.TOPIC}", self._witness.sign(word))
 
     async def _outlast_strangers(self, boot: str, duties: Duties) -> None:
         """Another gateway's last words have replaced ours among the retained messages."""

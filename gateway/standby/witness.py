@@ -40,12 +40,15 @@ class Witness:
         self.heard_at = -math.inf
         self.on_rival: Callable[[Testimony], None] = lambda testimony: None
 
-    def testify(self, term: int, last: bool = False) -> Message:
+    def testimony(self, term: int, last: bool = False) -> Testimony:
         shared = self._shared
-        said = Testimony(
+        return Testimony(
             shared.mark.epoch, shared.mark.latches, at=now_ms(), gateway=self._gateway,
             term=term, used=[*shared.used][-MOST_USED:], last=last,
         )  # fmt: skip
+
+    def sign(self, said: Testimony) -> Message:
+        said.at = now_ms()
         text = msgspec.json.encode(said).decode()
         return _Signed(ts=said.at, testimony=text, mac=self._mac(text))
 
@@ -63,8 +66,9 @@ class Witness:
         is_live = not retained and abs(now_ms() - said.at) < FRESH_MS
         if is_live or not self.last or (said.epoch, said.at) > (self.last.epoch, self.last.at):
             self.last = said
-        if is_live:
+        if is_live and not said.last:  # which is no sign that anyone is on duty
             self.heard_at = time.monotonic()
+        if is_live:
             self.on_rival(said)
 
     def _mac(self, text: str) -> str:

@@ -16,12 +16,13 @@ from gateway.standby.etcd import Etcd as Client
 from gateway.standby.etcd import NoAnswer
 from gateway.standby.seat import Duties, Seat
 from gateway.standby.shared import Shared
+from gateway.standby.witness import Witness
 from logic_traccion.decisions import Order
 from mappings.site import Standby
 from mappings.tls import Tls
 from simulator.copies import free_port
 from tests.support.certificates import Authority
-from tests.support.etcd import Etcd
+from tests.support.etcd import Cable, Etcd
 from tests.support.iec104_device import DOUBLE, Iec104Device
 from tests.support.links import HEADER, running
 from tests.support.sites import check, edit_site, example_with, load, write_site
@@ -138,6 +139,37 @@ async def test_what_a_gateway_did_alone_is_not_undone_when_its_standby_returns(t
             async with member(site, tmp_path / name) as (_, _, turns):
                 (kept,) = await until(lambda: turns[:1])
                 assert [key for key in kept if key.startswith("logic/")] == ["logic/permits/S3"]
+
+
+async def test_a_last_word_that_is_missed_comes_again_and_commands_wait_while_it_could_be(
+    tmp_path, mosquitto, monkeypatch
+):
+    missed, take = [], Witness._take
+
+    def lossy(witness, said, retained):
+        if said.gateway != witness._gateway and "ran" in said.used and not missed:
+            return missed.append(said)
+        take(witness, said, retained)
+
+    monkeypatch.setattr(Witness, "_take", lossy)
+    with Etcd(tmp_path, "--unsafe-no-fsync") as etcd, Cable(etcd.port) as cable:
+        near, far = (
+            load(example_with(tmp_path / name, mqtt={"url": mosquitto.url}, standby={"etcd": [url], "silence_ms": 3000}))
+            for name, url in (("near", etcd.url), ("far", f"http://127.0.0.1:{cable.port}"))
+        )  # fmt: skip
+        async with member(far, tmp_path / "a") as (a, of_a, _):
+            await until(lambda: a.sure)
+            async with member(near, tmp_path / "b") as (b, of_b, _):
+                cable.cut()
+                await until(lambda: b.sure and not b.has_rival())
+                of_a.record("used", "ran", {})
+                cable.mend()
+                await until(lambda: "ran" in of_b.used)
+                assert missed[0].last and not b.has_rival()
+                mosquitto.kill()
+                await until(b.has_rival)
+                await asyncio.to_thread(mosquitto.start)
+                await until(lambda: not b.has_rival())
 
 
 async def test_no_permissive_order_leaves_a_gateway_that_is_not_sure(tmp_path):
