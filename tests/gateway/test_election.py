@@ -148,8 +148,9 @@ async def test_a_last_word_that_is_missed_comes_again_and_commands_wait_while_it
 
     def lossy(witness, said, retained):
         if said.gateway != witness._gateway and "ran" in said.used and not missed:
-            return missed.append(said)
-        take(witness, said, retained)
+            missed.append(said)
+        else:
+            take(witness, said, retained)
 
     monkeypatch.setattr(Witness, "_take", lossy)
     with Etcd(tmp_path, "--unsafe-no-fsync") as etcd, Cable(etcd.port) as cable:
