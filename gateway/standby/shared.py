@@ -108,6 +108,8 @@ class Shared:
         binding = [it.latches for it in (self.mark, *others) if it.epoch >= epoch]
         self.note(epoch=max(it.epoch for it in (self.mark, *others)), latches={})
         self.watch(True)
+        # etcd may lack those of an earlier turn, those that we overheard, and those before a crash.
+        self.used += self._journal.used.latest
         self.changed = True
         for theirs in binding:
             self.note(latches=self.mark.latches | latches.additions(self.mark.latches, theirs))

@@ -133,11 +133,15 @@ async def test_what_a_gateway_did_alone_is_not_undone_when_its_standby_returns(t
         Shared(alone := Journal(tmp_path / "a", site.id)).go_alone()
         alone.keep("logic/cut/A", None)
         alone.keep("logic/permits/S3", ["u"])
+        alone.record("used", "unheard of", {})
         alone.close()
         await alone.run()
         for name in "ab":
-            async with member(site, tmp_path / name) as (_, _, turns):
+            async with member(site, tmp_path / name) as (election, journal, turns):
                 (kept,) = await until(lambda: turns[:1])
+                while not await election.share(30):
+                    await until(lambda: election.sure)
+                assert "unheard of" in journal.used
                 assert [key for key in kept if key.startswith("logic/")] == ["logic/permits/S3"]
 
 
