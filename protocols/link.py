@@ -57,7 +57,7 @@ class Link:
         self._driver, self._points, self._listener = driver, points, listener
         self._lost_after_s = settings.lost_after_ms / 1000
         self._lag_s = (settings.lag_ms + settings.reporting_ms) / 1000
-        self._protects = any(point.class_ == "safety" for point in points)
+        self.protects = any(point.class_ == "safety" for point in points)
         self._lagging = False
         self._heard_up_to = -math.inf
         self._connected: bool | None = None
@@ -77,6 +77,10 @@ class Link:
     def connected(self) -> bool:
         return bool(self._connected)
 
+    @property
+    def prompt(self) -> bool:
+        return self.connected and not self._lagging
+
     def follow(self, earlier: "Link", same: Sequence[Point]) -> None:
         """Take another's place. What it read of the `same` points holds while it is recent."""
         self._carried = {point.id: point for point in same}
@@ -92,7 +96,7 @@ class Link:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._reconnect())
             tasks.create_task(self._watch())
-            if self._protects:
+            if self.protects:
                 tasks.create_task(self._watch_lag())
             else:
                 self._tell_lag(False)

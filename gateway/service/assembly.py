@@ -98,7 +98,7 @@ class Gateway:
             say_again=self.publisher.say_again,
             adopt=self._core.adopt,
             has_bus=lambda: self.publisher.safety.connected,
-            has_field=lambda: self._field.connected,
+            has_field=lambda: self._field.in_reach,
         )
 
     async def start(self, on_ready: Callable[[], None]) -> None:

@@ -33,8 +33,10 @@ class Field:
         return all(link.settled for link in self.links.values())
 
     @property
-    def connected(self) -> bool:
-        return any(link.connected for link in self.links.values())
+    def in_reach(self) -> bool:
+        """Whether any device answers in time. If some have safety points, only those count."""
+        links = [link for link in self.links.values() if link.protects] or self.links.values()
+        return any(link.prompt for link in links)
 
     def plan(self, site: Site, listener: Listener) -> Rewiring:
         """It opens and closes nothing."""

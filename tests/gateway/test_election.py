@@ -5,11 +5,13 @@ import base64
 import contextlib
 import json
 import shutil
+from unittest.mock import Mock
 
 import pytest
 
 from gateway.journal.writer import Journal
 from gateway.service.dispatcher import Dispatcher
+from gateway.service.field import Field
 from gateway.standby import register
 from gateway.standby.election import Election
 from gateway.standby.etcd import Etcd as Client
@@ -190,6 +192,25 @@ async def test_no_permissive_order_leaves_a_gateway_that_is_not_sure(tmp_path):
             dispatcher.send(Order("B", "b", "open", "T5", (), True, False))
         assert told["b"] is None and "not sure" in told["a"]
         assert [ioa for _, ioa, body in device.commands if not body[0] & 0x80] == [12]
+
+
+async def test_the_field_is_out_of_reach_once_every_device_that_protects_lags(tmp_path):
+    async with Iec104Device({1: (DOUBLE, 1)}) as seat, Iec104Device({1: (DOUBLE, 1)}) as other:
+        devices = {"seat": seat.settings(lost_after_ms=600_000), "other": other.settings()}
+        rows = ["a,seat,1,position,safety", "b,other,1,position,"]
+        site, field = (
+            load(write_site(tmp_path, devices, rows, "id,device,address,type,class")),
+            Field(),
+        )
+        field.rewire(field.plan(site, Mock()))
+        reading = asyncio.create_task(field.run())
+        await until(lambda: field.in_reach and field.settled)
+        seat.writer.transport.pause_reading()
+        await until(lambda: not field.in_reach and all(it.connected for it in field.links.values()))
+        seat.writer.transport.resume_reading()
+        await until(lambda: field.in_reach)
+        reading.cancel()
+        await asyncio.wait([reading])
 
 
 def test_a_standby_needs_a_broker_that_outlives_the_gateway(tmp_path):
