@@ -1,4 +1,4 @@
-"""Frees what a former site, or a former turn as the active gateway, has left behind."""
+"""Frees what a checkpoint, a former site or a former turn as the active gateway has left behind."""
 
 import ctypes
 import gc
@@ -16,5 +16,10 @@ def give_back() -> None:
     gc.unfreeze()
     gc.collect()
     gc.freeze()
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc would keep it all
-        trim(0)
+    trim()
+
+
+def trim() -> None:
+    """glibc would keep the most that was ever taken. This stops the loop for no collection."""
+    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        malloc_trim(0)
