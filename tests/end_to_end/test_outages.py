@@ -52,7 +52,7 @@ def test_t2_a_section_is_not_dead_on_old_news_while_its_link_still_stands(
     tmp_path, light_example, mosquitto
 ):
     folder = shutil.copytree(light_example, tmp_path / "patient")
-    edit_site(folder, lambda it: it["devices"]["seat"].update(lost_after_ms=600_000))
+    edit_site(folder, lambda it: it["devices"]["seat"].update(lost_after_ms=600_000, lag_ms=2100))
     with running_line(folder, tmp_path, mosquitto) as line:
         line.do("section.isolate", "S3")
         line.bus.wait("sections/S3", state="dead")

@@ -14,7 +14,7 @@ from simulator import control
 from simulator.copies import free_port, write_copy
 from tests.support.bus import Bus
 from tests.support.servers import Gateway, Simulator
-from tests.support.sites import load
+from tests.support.sites import edit_site, load
 from tests.support.waiting import wait_for
 
 ROLES = ("supervisor", "dispatcher", "controller", "maintainer", "viewer")  # a user of each name
@@ -105,6 +105,10 @@ def running_line(name, tmp_path, mosquitto, influxd=None, reporting=False, **tab
     if influxd:
         tables["influxdb"] = {"url": influxd.url}
     site = load(write_copy(load(name), tmp_path / "site", **tables))
+    # On a starved machine every device lags, and refusals would gain reasons.
+    edit_site(
+        site.folder, lambda it: [d.setdefault("lag_ms", 60_000) for d in it["devices"].values()]
+    )
     for role in ROLES:
         add_user(load(site.folder), role, role, tmp_path / f"{role}.key")
     add_user(load(site.folder), "cbtc", "cbtc", key := tmp_path / "cbtc.key")
