@@ -58,7 +58,8 @@ async def test_a3_an_idle_link_stands_and_a_silent_one_is_lost_after_5_s(tmp_pat
         await until(lambda: time.monotonic() > idle_until or field.states() != [True])
         assert field.states() == [True]
         simulator.wires["d"].freeze()
-        await field.wait("p", quality="stale")
+        # A poll that falls in the silence makes the point stale sooner, with another flag.
+        await field.wait("p", quality="stale", flags=("link_lost",))
         assert field.events[-1][1:3] == (False, "no answer for 5 s")
         await simulator.wires["d"].mend()
         await field.wait("p", quality="good")
