@@ -135,10 +135,7 @@ def main() -> int:
     for name in ("frames", "reloads", "link flaps", "closings", "stops pressed"):
         if not judges.counts[name]:
             judges.find("too little", name, "were none")
-    for name, longest in sorted(judges.worst.items()):
-        print(f"{longest:>7.2f} s  at the longest: {name}")
-    print(f"\n{len(judges.findings)} findings", *judges.findings.values(), sep="\n")
-    return bool(judges.findings)
+    return judges.verdict()
 
 
 if __name__ == "__main__":

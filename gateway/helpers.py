@@ -3,11 +3,12 @@
 import asyncio
 import contextlib
 import ctypes
+import io
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Sequence, Set
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Sequence, Set
 from typing import Any
 
 RESTART_S = 1.0
@@ -67,6 +68,15 @@ async def child(
             # One that waits for a stalled disk cannot die yet, and must not hold our loop.
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(KILL_S)
+
+
+@contextlib.contextmanager
+def input_pipe() -> Iterator[tuple[int, io.FileIO]]:
+    """A helper's `stdin`, which outlives its restarts; and our end, on which no write waits."""
+    theirs, ours = os.pipe()
+    os.set_blocking(ours, False)
+    with open(theirs, "rb", 0), open(ours, "wb", 0) as pipe:
+        yield theirs, pipe
 
 
 async def lines(process: "subprocess.Popen[bytes]") -> AsyncGenerator[str, None]:

@@ -91,10 +91,7 @@ def main() -> int:
     print(f"\nSeed {options.seed}, {time.monotonic() - began:.0f} s. {machine}\n")
     for name, count in sorted(judges.counts.items()):
         print(f"{count:>9,}  {name}")
-    for name, seconds in sorted(judges.worst.items()):
-        print(f"{seconds:>7.2f} s  at the longest: {name}")
-    print(f"\n{len(judges.findings)} findings", *judges.findings.values(), sep="\n")
-    return bool(judges.findings)
+    return judges.verdict()
 
 
 if __name__ == "__main__":

@@ -78,6 +78,13 @@ class Judges:
             print(f"{time.time():.3f} FOUND {text}", flush=True)
             self.found.set()
 
+    def verdict(self) -> int:
+        """Prints the longest times and the findings. Returns the exit code."""
+        for name, seconds in sorted(self.worst.items()):
+            print(f"{seconds:>7.2f} s  at the longest: {name}")
+        print(f"\n{len(self.findings)} findings", *self.findings.values(), sep="\n")
+        return bool(self.findings)
+
     @property
     def standing(self) -> set[Guard]:
         return {*self._guards}

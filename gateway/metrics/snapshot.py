@@ -1,12 +1,12 @@
 """What the gateway's loop says of itself, and the pipe that carries it to the metrics' process."""
 
 import asyncio
-import os
 from collections.abc import Callable, Coroutine
 
 import msgspec
 
 from gateway.audit.histogram import Histogram
+from gateway.helpers import input_pipe
 
 EVERY_S = 0.5
 STALE_S = 2.0
@@ -29,9 +29,7 @@ async def feed(
     take: Callable[[], Snapshot], reader: Callable[[int], Coroutine[None, None, None]]
 ) -> None:
     """`reader` runs on the pipe's other end. While it is behind, no snapshot is taken."""
-    theirs, ours = os.pipe()
-    os.set_blocking(ours, False)
-    with open(theirs, "rb", 0), open(ours, "wb", 0) as pipe:
+    with input_pipe() as (theirs, pipe):
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(reader(theirs))
             unsent = b""

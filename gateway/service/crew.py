@@ -2,7 +2,7 @@
 
 import asyncio
 import functools
-import os
+import io
 import re
 from collections.abc import Callable, Coroutine, Iterator
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 
 from gateway.bus.accounts import VISITOR
-from gateway.helpers import module_command, supervise
+from gateway.helpers import input_pipe, module_command, supervise
 from gateway.metrics.snapshot import feed
 from gateway.service.clock import LoopClock
 from gateway.service.outputs import Outputs
@@ -64,7 +64,6 @@ class Crew:
             tasks.create_task(self._keep_others())
 
     async def _keep_console(self) -> None:
-        """It holds the operators' keys, so it renews itself: see gateway/console/renewal.py."""
         on_state = functools.partial(self._outputs.health, "console_failed")
         while True:
             self._console_outdated.clear()
@@ -74,23 +73,23 @@ class Crew:
                 continue
             withheld = _not_for_the_console(self._site)
             command = module_command("gateway.console", *self._console_arguments())
-            theirs, ours = os.pipe()
-            os.set_blocking(ours, False)
-            with open(theirs, "rb", 0), open(ours, "wb", 0) as pipe:
+            with input_pipe() as (theirs, pipe):
+                work = supervise(
+                    command, on_state, on_report=self._from_screens, stdin=theirs, withheld=withheld
+                )
                 async with asyncio.TaskGroup() as tasks:
-                    running = tasks.create_task(
-                        supervise(
-                            command, on_state, on_report=self._from_screens, stdin=theirs,
-                            withheld=withheld,
-                        )
-                    )  # fmt: skip
-                    while await self._console_outdated.wait():
-                        self._console_outdated.clear()
-                        if not self._site.console or _not_for_the_console(self._site) != withheld:
-                            break
-                        command[-3:] = arguments = self._console_arguments()  # should it die
-                        pipe.write(msgspec.json.encode(arguments) + b"\n")
+                    running = tasks.create_task(work)
+                    await self._renew_console(command, pipe, withheld)
                     running.cancel()
+
+    async def _renew_console(self, command: list[str], pipe: io.FileIO, withheld: set[str]) -> None:
+        """Until it must end. It holds the operators' keys: see gateway/console/renewal.py."""
+        while await self._console_outdated.wait():
+            self._console_outdated.clear()
+            if not self._site.console or _not_for_the_console(self._site) != withheld:
+                return
+            command[-3:] = arguments = self._console_arguments()  # should it die
+            pipe.write(msgspec.json.encode(arguments) + b"\n")
 
     def _console_arguments(self) -> list[str]:
         return [str(self._site.folder), self._outputs.digest, str(self._data)]

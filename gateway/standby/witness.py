@@ -19,7 +19,7 @@ MOST_USED = 200
 
 
 class Testimony(Unshared, kw_only=True):
-    at: int
+    at: int = 0  # when it was signed: a last word is signed again and again
     gateway: str
     term: int  # 0 if it is not elected
     used: list[str]
@@ -43,7 +43,7 @@ class Witness:
     def testimony(self, term: int, last: bool = False) -> Testimony:
         shared = self._shared
         return Testimony(
-            shared.mark.epoch, shared.mark.latches, at=now_ms(), gateway=self._gateway,
+            shared.mark.epoch, shared.mark.latches, gateway=self._gateway,
             term=term, used=[*shared.used][-MOST_USED:], last=last,
         )  # fmt: skip
 
