@@ -201,6 +201,14 @@ class Cases:
             return [case]
         return [*cases.values()]
 
+    def forget(self, number: str, case: Case) -> None:
+        """`on_close` does not get it."""
+        table = self._cuts if number in self._cuts else self._others
+        if cases := table.get(number):
+            cases.pop((case.subject.kind, case.subject.name), None)
+            if not cases:
+                del table[number]
+
     def close(self, abandoned: bool) -> list[Case]:
         """Those that have not ended. They are `abandoned` if their gateway has."""
         traces = [*self._cuts.values(), *self._others.values()]

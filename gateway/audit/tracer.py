@@ -166,7 +166,7 @@ class Tracer:
         self._cases.begin(number, trace)
         self._journal.record("stage", number, stage := Stage("drawn", ms, view))
         self.histograms["view"].observe(ms)
-        self._judge(self._cases.advance(number, stage))
+        self._judge(number, self._cases.advance(number, stage))
 
     def _budget(self, id_: str) -> tuple[str, int]:
         return id_, self._limits[id_]
@@ -203,7 +203,7 @@ class Tracer:
         self.histograms["decided"].observe(decided)
         if unseen[1] is not None:
             self.histograms["unseen"].observe(unseen[1])
-        self._judge(self._cases.begin(number, trace))
+        self._judge(number, self._cases.begin(number, trace))
         self._when_acknowledged(functools.partial(self._reach, number, began, "acknowledged"))
         self._journal.when_stored(functools.partial(self._reach, number, began, "stored"))
         limits = {subject.limit_ms for subject in subjects if subject.budget}
@@ -231,14 +231,16 @@ class Tracer:
         self._journal.record("stage", number, stage)
         if name != "overdue":
             self.histograms[name].observe(stage.ms)
-        self._judge(self._cases.advance(number, stage))
+        self._judge(number, self._cases.advance(number, stage))
 
-    def _judge(self, cases: Iterable[Case]) -> None:
+    def _judge(self, number: str, cases: Iterable[Case]) -> None:
         for case in cases:
             if case not in self._told and case.verdict == "violated":
                 self._told.add(case)
                 self.violations[case.subject.budget] += 1
                 self.on_violation(case)
+            if not case.subject.budget or case.ended:  # no later stage can change its verdict
+                self._cases.forget(number, case)
 
 
 def _named(command: Command) -> str:

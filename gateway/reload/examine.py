@@ -26,7 +26,28 @@ async def check(folder: Path, running: Site) -> tuple[Site, str]:
     changed = [f"[{name}]" for name in _FIXED if getattr(site, name) != getattr(running, name)]
     if names := ["[site] id"] * (site.id != running.id) + changed:
         raise Unusable(f"{', '.join(names)} cannot change in service.", "Restart the gateway.")
-    return site, digest
+    return await asyncio.to_thread(_reusing, site, running), digest
+
+
+def _reusing(site: Site, running: Site) -> Site:
+    """With the running site's own objects for all that is the same.
+
+    A link that stays open holds on to its points, so a copy of them would be in memory beside them.
+    """
+    parts = msgspec.structs.asdict(site)
+    for name, new in parts.items():
+        if _same(new, old := getattr(running, name)):
+            parts[name] = old
+        elif isinstance(new, dict):
+            parts[name] = {
+                id_: old[id_] if _same(it, old.get(id_)) else it for id_, it in new.items()
+            }
+    return Site(**parts)
+
+
+def _same(new: object, old: object) -> bool:
+    """Equality alone overlooks the order of a table, and takes 1 for true."""
+    return new == old and (isinstance(new, frozenset) or repr(new) == repr(old))
 
 
 async def verify(site: Site, digest: str, running: Site) -> bool:

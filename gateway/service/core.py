@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 
 from gateway.alarms import commands as alarm_commands
 from gateway.audit.tracer import Input
-from gateway.service import memory
 from gateway.service.clock import Clock, Timer
 from gateway.service.image import Image
 from gateway.service.outputs import Outputs, Records, Wires
@@ -21,7 +20,7 @@ from mappings.samples import Sample
 from mappings.site import Site
 
 HEAD_START_MS = 2  # orders get to the wire before their consequences are written and published
-CHECKPOINT_MS, WRITTEN_MS = 600_000, 2000
+CHECKPOINT_MS = 600_000
 HEALTH_MS = 5000
 CALENDAR_MS = 10_000
 PROPOSED_MINUTES = 60  # for a sequence that has a time of day
@@ -198,7 +197,6 @@ class Core:
 
     def _checkpoint(self) -> None:
         self.checkpoint()
-        self._clock.later(WRITTEN_MS, memory.trim)
         self._clock.later(CHECKPOINT_MS, self._checkpoint)
 
     def _tell(self, tell: Callable[[], None]) -> None:

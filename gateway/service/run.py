@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import protocols
-from gateway.journal.writer import Journal
+from gateway.journal.writer import BATCH, Journal
 from gateway.reload import control, examine
 from gateway.service import memory
 from gateway.service.assembly import Gateway
@@ -46,6 +46,7 @@ async def run_gateway(
                 service.refuse_orphans(site)
                 Shared(journal).go_alone()
             tasks.create_task(feed_watchdog())
+            tasks.create_task(memory.keep_tidy(lambda: journal.queued > BATCH))
             await (service.take_turns(tasks, on_standby) if site.standby else service.serve(None))
             raise Ended
     except* Ended:
