@@ -173,6 +173,24 @@ def test_a_breaker_that_never_opens_is_a_violation_in_any_flood(line, tmp_path, 
     assert "never ended: DV1.pos" in call(SITE, tmp_path).stdout
 
 
+def test_the_gateway_keeps_in_memory_only_the_cases_that_can_still_be_late(line):
+    def kept():
+        found = (line.core.outputs.tracer._cases.of(str(number)) for number in range(100))
+        return {kind_and_name for it in found for kind_and_name in it}
+
+    with line:
+        line.core.outputs.tracer.viewed("line", 5)
+        line.inject("stick", "DV1")
+        line.inject("press", "EST_R1")
+        line.wait(2)
+        assert kept() >= {("cut", "A"), ("alarm", "A.cut")} and ("view", "line") not in kept()
+        line.inject("mend", "DV1")
+        line.inject("open", "DV1")
+        draw(line, "A.cut")
+        line.wait(1)
+        assert not kept() & {("cut", "A"), ("alarm", "A.cut")}
+
+
 def test_a_case_in_flight_is_judged_only_once_its_gateway_is_gone(line, tmp_path):
     line.inject("press", "EST_R1")
     line.wait(0.02)

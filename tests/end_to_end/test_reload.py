@@ -136,6 +136,20 @@ async def test_only_the_changed_link_is_opened_again_and_removed_topics_are_clea
     assert not json.loads(pasarela("reload", site, "--data", gateway.data, "--json").stdout)["ok"]
 
 
+async def test_a_changed_site_shares_what_is_the_same_with_the_running_one(tmp_path):
+    def write(*points):
+        devices = {"d": {"protocol": "iec104", "host": "127.0.0.1"}}
+        return write_site(tmp_path, devices, points, "id,device,address,type,unit")
+
+    old = load(write("a,d,1,int16,", "b,d,2,float32,V"))
+    write("a,d,1,int16,", "b,d,2,float32,kV")
+    new, _ = await examine.check(tmp_path, old)
+    assert new.devices is old.devices and new.points["a"] is old.points["a"]
+    assert new.points["b"].unit == "kV"
+    write("b,d,2,float32,V", "a,d,1,int16,")
+    assert [*(await examine.check(tmp_path, old))[0].points] == ["b", "a"]
+
+
 async def test_a_site_that_fails_verify_is_refused(tmp_path):
     devices = {"d": {"protocol": "iec104", "host": "127.0.0.1"}}
     layout = {

@@ -1,14 +1,18 @@
 """The gateway with no line layout, on a device that the test plays."""
 
 import asyncio
+import gc
 import itertools
 import json
 import socket
 import subprocess
+import types
+import weakref
 
 import psutil
 import pytest
 
+from gateway.service import memory
 from gateway.service.image import Image
 from gateway.service.run import run_gateway
 from simulator.copies import free_port
@@ -91,6 +95,25 @@ async def test_an_error_in_the_logic_ends_the_gateway_and_its_will_says_so(
             await running
         assert raised.group_contains(ZeroDivisionError)
         await until(lambda: not bus.latest["status"]["online"])
+
+
+async def test_an_old_cycle_is_freed_in_service(tmp_path, mosquitto, device, monkeypatch):
+    site = write_site(
+        tmp_path, {"d": device.settings()}, POINTS, HEADER, mqtt={"url": mosquitto.url}
+    )
+    monkeypatch.setattr(memory, "TIDY_S", 0.2)
+    stop, ready = asyncio.Event(), asyncio.Event()
+    running = asyncio.create_task(run_gateway(load(site), tmp_path / "data", stop, ready.set))
+    await ready.wait()
+    lost = types.ModuleType("a connection")
+    lost.itself, seen = lost, weakref.ref(lost)
+    gc.collect()  # it is now of the oldest generation
+    del lost
+    try:
+        await until(lambda: seen() is None)
+    finally:
+        stop.set()
+        await running
 
 
 def test_safety_topics_have_a_connection_of_their_own_and_log_in(tmp_path, monkeypatch):
