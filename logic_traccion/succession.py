@@ -20,7 +20,7 @@ class Succession:
         """What is known of the points in `rewired` no longer holds."""
         self.engine, self.rewired = Engine(new), rewired
         self._gone = _ids(old) - _ids(new)
-        before, after = _states(old), _states(new)
+        before, after = _states(Engine(old)), _states(self.engine)
         self._unsaid, self._new = before - after, after - before
 
     def hand_over(
@@ -87,9 +87,12 @@ def _ids(site: Site) -> set[str]:
     return {id_ for table in tables for id_ in getattr(site, table)}
 
 
-def _states(site: Site) -> set[str]:
-    (engine := Engine(site)).tick(0)
-    return set(engine.line.states.values)
+def _states(engine: Engine) -> set[str]:
+    """Those that a new engine gives. It is left as new."""
+    engine.tick(0)
+    found = set(engine.line.states.values)
+    engine.start({})
+    return found
 
 
 def busy_with(line: Line) -> str:

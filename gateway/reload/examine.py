@@ -50,11 +50,14 @@ def _same(new: object, old: object) -> bool:
     return new == old and (isinstance(new, frozenset) or repr(new) == repr(old))
 
 
-async def verify(site: Site, digest: str, running: Site) -> bool:
-    """False if there is no need: nothing that it depends on has changed. Raises `Unusable`."""
-    if needed := await asyncio.to_thread(lambda: _fingerprint(site) != _fingerprint(running)):
-        await _in_a_process(str(site.folder), digest)
-    return needed
+async def needs_proof(site: Site, running: Site) -> bool:
+    """Whether anything that `verify` depends on has changed."""
+    return await asyncio.to_thread(lambda: _fingerprint(site) != _fingerprint(running))
+
+
+async def verify(site: Site, digest: str) -> None:
+    """Raises `Unusable`."""
+    await _in_a_process(str(site.folder), digest)
 
 
 async def _in_a_process(*arguments: str) -> Any:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -84,6 +85,7 @@ class _Service:
 
         for device in self._site.devices.values():  # their imports would eat a takeover's time
             protocols.driver_kind(device.protocol)
+        gc.freeze()  # and so would a collection that scans them
         async with contextlib.aclosing(Election(self._site, self._journal)) as election:
             self._on_site = election.describe
             tasks.create_task(vital(election.run()))
@@ -137,9 +139,10 @@ class _Service:
         try:
             site, digest = await examine.check(folder, self._site)
             self.refuse_orphans(site)
-            if self._gateway:  # so that nobody waits for the proof of a change that cannot be made
-                await self._gateway.change(site, digest, trial=True)
-            verified = await examine.verify(site, digest, self._site)
+            if verified := await examine.needs_proof(site, self._site):
+                if self._gateway:  # so that nobody waits for the proof of what cannot be done
+                    await self._gateway.change(site, digest, trial=True)
+                await examine.verify(site, digest)
             self.refuse_orphans(site)
             opened = await gateway.change(site, digest) if (gateway := self._gateway) else []
             if self._gateway not in (gateway, None):

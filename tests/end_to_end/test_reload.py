@@ -163,5 +163,6 @@ async def test_a_site_that_fails_verify_is_refused(tmp_path):
         for name, tables in (("old", {}), ("new", layout))
     )
     site, digest = await examine.check(new.folder, old)
+    assert await examine.needs_proof(site, old) and not await examine.needs_proof(site, new)
     with pytest.raises(Unusable, match="DV must open when zone Z is cut"):
-        await examine.verify(site, digest, old)
+        await examine.verify(site, digest)
