@@ -137,7 +137,7 @@ class Tracer:
             _add(self._orders, point, trace)
         for point in {point for subject in subjects for point in subject.awaits}:
             _add(self._awaited, (point, (orders | wanted)[point]), trace)
-        for id_, alarm in dict(raised).items() if self.in_service else ():
+        for id_, alarm in dict(raised).items() if self.in_service and self._site.console else ():
             self._alarms[id_, alarm.since] = trace
             _trim(self._alarms)
 
@@ -154,8 +154,12 @@ class Tracer:
 
     def drawn(self, alarm: str, since: int, now: float | None) -> None:
         """By the last of the screens that were in sight; None if there was none."""
-        if (trace := self._alarms.pop((alarm, since), None)) and now is not None:
+        if not (trace := self._alarms.pop((alarm, since), None)):
+            return
+        if now is not None:
             self._reach(*trace, "drawn", alarm, now)
+        elif (case := self._cases.of(trace[0]).get(("alarm", alarm))) and not case.is_awaited:
+            self._cases.forget(trace[0], case)
 
     def viewed(self, view: str, ms: float) -> None:
         """A screen took so long, by its own clock, to draw a view that it had changed to."""
@@ -239,7 +243,8 @@ class Tracer:
                 self._told.add(case)
                 self.violations[case.subject.budget] += 1
                 self.on_violation(case)
-            if not case.subject.budget or case.ended:  # no later stage can change its verdict
+            over = case.ended if self._site.console else not case.is_awaited
+            if over or not case.subject.budget:  # no later stage can change its verdict
                 self._cases.forget(number, case)
 
 

@@ -189,6 +189,9 @@ def test_the_gateway_keeps_in_memory_only_the_cases_that_can_still_be_late(line)
         draw(line, "A.cut")
         line.wait(1)
         assert not kept() & {("cut", "A"), ("alarm", "A.cut")}
+        for _, alarm in kept():  # no screen was in sight
+            line.core.outputs.tracer.drawn(alarm, line.bus.last_heard()[f"alarms/{alarm}"].since, None)  # fmt: skip
+        assert not kept()
 
 
 def test_a_case_in_flight_is_judged_only_once_its_gateway_is_gone(line, tmp_path):
