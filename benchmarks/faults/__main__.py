@@ -10,6 +10,7 @@ import shlex
 import sys
 import tempfile
 import time
+from math import inf
 from pathlib import Path
 
 import uvloop
@@ -21,6 +22,7 @@ from benchmarks.faults.stage import Stage
 from benchmarks.race.meters import Machine
 from gateway.cli.common import quiet_logs
 from tests.support.servers import PASARELA
+from tests.support.waiting import until
 
 CALM_S = 1.5  # in service, between bursts
 # A run must have one of each, and one more for every 50 faults.
@@ -57,9 +59,9 @@ async def judge(folder: Path, options: argparse.Namespace) -> Judges:
     async with stage.running(shlex.split(options.gateway), console=not options.no_console):
         judges = Judges(stage, options.slack)
         work = [play(Run(stage, judges, options.seed), options), judges.watch()]
-        tasks = [
-            *map(asyncio.create_task, work + [judges.found.wait() for _ in range(options.first)])
-        ]
+        if options.until:
+            work.append(until(lambda: any(it == options.until for it, _ in judges.findings), inf))
+        tasks = [*map(asyncio.create_task, work)]
         done, others = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in others:
             task.cancel()
@@ -81,7 +83,7 @@ def main() -> int:
     add("--slack", type=float, default=1, help="multiplies the time limits, on a starved machine")
     add("--gateway", default=shlex.quote(PASARELA), help="the command to run as `pasarela`")
     add("--no-console", action="store_true")
-    add("--first", action="store_true", help="end at the first finding")
+    add("--until", metavar="FINDING", help="end at the first of this kind, such as uncut")
     add("--keep", type=Path, help="a new folder, in which the logs and journals are left")
     options, machine, began = parser.parse_args(), Machine(), time.monotonic()
     quiet_logs(verbose=False)

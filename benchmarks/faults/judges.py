@@ -49,7 +49,7 @@ class Judges:
         """`slack` multiplies each time limit, for a machine that is starved."""
         self.slack, self.findings = slack, dict[tuple[str, str], str]()
         self.counts, self.worst = Counter[str](), defaultdict[str, float](float)
-        self.found, self.last_ordered_by = asyncio.Event(), ""  # a command's id
+        self.last_ordered_by = ""  # a command's id
         self._stage, self._site, self._plant, self._bus = stage, stage.site, stage.plant, stage.bus
         self._ticked, self._clock = time.monotonic(), 0.0
         self._commands: dict[str, _Command] = {}
@@ -76,7 +76,6 @@ class Judges:
         if (judge, subject) not in self.findings:
             self.findings[judge, subject] = text = f"{judge}: {subject} {text}"
             print(f"{time.time():.3f} FOUND {text}", flush=True)
-            self.found.set()
 
     def verdict(self) -> int:
         """Prints the longest times and the findings. Returns the exit code."""

@@ -51,5 +51,6 @@ def test_a_short_fault_run_finds_nothing(light_example):
 def test_a_planted_bug_fails_the_fault_run(light_example, bug, kinds, finding):
     gateway = shlex.join([sys.executable, "-P", str(ROOT / "tests/support/planted.py"), bug])
     slack = 10 if finding.startswith("unsafe") else 1
-    code, said = fault_run(light_example, "--first", f"--slack={slack}", "--gateway", gateway, kinds=kinds)  # fmt: skip
+    options = "--until", finding.partition(":")[0], f"--slack={slack}", "--gateway", gateway
+    code, said = fault_run(light_example, *options, kinds=kinds)
     assert code == 1 and f"FOUND {finding}" in said
