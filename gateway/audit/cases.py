@@ -100,6 +100,11 @@ class Case:
         return self.reached(self.end) is not None
 
     @property
+    def is_settled(self) -> bool:
+        """Whether no later stage can change its verdict."""
+        return not self.subject.budget or self.ended
+
+    @property
     def seen_ms(self) -> float:
         """From its receipt to its end; if it has none, for as far as it could be followed."""
         if (ms := self.reached(self.end)) is None and self.end == "drawn":

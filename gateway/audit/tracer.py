@@ -243,8 +243,7 @@ class Tracer:
                 self._told.add(case)
                 self.violations[case.subject.budget] += 1
                 self.on_violation(case)
-            over = case.ended if self._site.console else not case.is_awaited
-            if over or not case.subject.budget:  # no later stage can change its verdict
+            if case.is_settled or not (self._site.console or case.is_awaited):
                 self._cases.forget(number, case)
 
 

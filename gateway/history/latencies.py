@@ -1,4 +1,4 @@
-"""Each case of a time budget, by its worst end. A later stage writes its row again."""
+"""Each case of a time budget, by its worst end. A later stage, up to its end, writes its row again."""
 
 from collections.abc import Iterator
 
@@ -24,3 +24,5 @@ class Latencies:
                 yield Row(
                     "latencies", (("budget", it.budget),), fields, progress.at * 10**6 + digits
                 )
+            if case.is_settled:
+                self._cases.forget(record.subject, case)

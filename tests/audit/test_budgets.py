@@ -1,14 +1,18 @@
 """The gateway's own core on a virtual clock, so that every figure is exact."""
 
+import contextlib
 import csv
 import json
 
 import pytest
 from pytest import approx
 
+from dashboards.codes import NEVER
 from gateway.audit import cases
 from gateway.audit.tracer import Input
+from gateway.history.latencies import Latencies
 from gateway.journal import store
+from gateway.journal.reader import Reader
 from gateway.training.virtual import VirtualStage
 from logic_traccion.engine import Engine
 from logic_traccion.plans import Command
@@ -192,6 +196,23 @@ def test_the_gateway_keeps_in_memory_only_the_cases_that_can_still_be_late(line)
         for _, alarm in kept():  # no screen was in sight
             line.core.outputs.tracer.drawn(alarm, line.bus.last_heard()[f"alarms/{alarm}"].since, None)  # fmt: skip
         assert not kept()
+
+
+def test_the_feed_keeps_a_case_only_until_it_has_ended(line, tmp_path):
+    with line:
+        line.inject("stick", "DV1")
+        line.inject("press", "EST_R1")
+        line.wait(2)
+        line.inject("mend", "DV1")
+        line.inject("open", "DV1")
+        line.wait(1)
+    feed, written = Latencies(), []
+    with contextlib.closing(Reader(tmp_path)) as reader:
+        records = reader.select(0, where="kind IN ('trace', 'stage')")
+    for record in records:
+        written += [row.fields["ms"] for row in feed.follow(record) if ("budget", "B1") in row.tags]
+    assert written[0] == NEVER and written[-1] == Audit(SITE, tmp_path).cases("B1")[0]["worst_ms"]
+    assert not any(("cut", "A") in feed._cases.of(record.subject) for record in records)
 
 
 def test_a_case_in_flight_is_judged_only_once_its_gateway_is_gone(line, tmp_path):
