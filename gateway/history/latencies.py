@@ -1,4 +1,4 @@
-"""Each case of a time budget, by its worst end. A later stage, up to its end, writes its row again."""
+"""Each case of a time budget, by its worst end. Each stage until its end writes its row again."""
 
 from collections.abc import Iterator
 
