@@ -189,9 +189,9 @@ def main() -> int:
     print(f"| lost | {' | '.join(columns)} |\n" + "| --- " * 4 + "|")
     for name in sorted({name for column in columns.values() for name in column}):
         print(f"| {name} | {' | '.join(it.get(name, 'none seen') for it in columns.values())} |")
-    return not all(
-        it.get(name, "").startswith("0 of") for it in columns.values() for name in DURABLE
-    )
+    kept = [it.get(name, "") for it in columns.values() for name in DURABLE]
+    kept.append([*columns.values()][-1].get(KEPT["cut"], ""))  # the standby has heard of each
+    return not all(it.startswith("0 of") for it in kept)
 
 
 if __name__ == "__main__":

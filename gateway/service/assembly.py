@@ -35,7 +35,7 @@ from logic_traccion.engine import Engine, RuleError
 from logic_traccion.succession import Succession
 from mappings.problems import Unusable
 from mappings.site import Site
-from pasarela_bus import Alarm, Chain
+from pasarela_bus import Alarm, Chain, Message
 
 SWEPT = "swept"  # in the journal's state: the site whose topics alone the broker holds
 HUSHED_MS, RIVAL_MS = 50, 3000
@@ -60,8 +60,13 @@ class Gateway:
         self._clock, self._field = clock, field = LoopClock(), Field()
         self.publisher = publisher = Publisher(site, boot, lambda: field.settled)
         permits = DurablePermits(journal, seat, publisher.publish, tasks)
+
+        def publish_state(topic: str, message: Message, safety: bool) -> None:
+            seat.tell_latches(publisher.publish)
+            permits.publish(topic, message, safety)
+
         wires = Wires(
-            permits.publish, publisher.publish, publisher.remove, publisher.safety.when_acknowledged
+            publish_state, publisher.publish, publisher.remove, publisher.safety.when_acknowledged
         )
         self._dispatcher = dispatcher = Dispatcher(
             site, field.links, seat, tasks,

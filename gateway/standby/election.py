@@ -19,10 +19,10 @@ from gateway.standby import witness
 from gateway.standby.etcd import Etcd
 from gateway.standby.register import Presence, Register, now
 from gateway.standby.seat import Duties, Seat
-from gateway.standby.shared import Shared, likeness
+from gateway.standby.shared import Shared, Unshared, likeness
 from gateway.standby.witness import Testimony, Witness
 from mappings.site import Site
-from pasarela_bus import Status
+from pasarela_bus import Message, Status
 
 BEAT_S, LOOK_S, PULSE_S = 0.25, 0.1, 0.05
 GATHER_S = 0.01  # between beats, at least
@@ -51,6 +51,7 @@ class Election(Seat):
         self._alive_at = self._woke_at = now()
         self._deaf_at = now()  # when the bus was last out of our hearing
         self._last_word: tuple[Testimony, float] | None = None  # and until when it is repeated
+        self._said, self._said_at = Unshared(), -math.inf  # our last testimony
         self._replaced = False
         self._unready_until = -math.inf
         self._waiters: list[asyncio.Future[None]] = []
@@ -81,6 +82,10 @@ class Election(Seat):
             return True  # or may have, until it has had time to speak
         said, unheard = self._witness.last, time.monotonic() - self._witness.heard_at
         return bool(said and not said.last and unheard < self._silence_s)
+
+    def tell_latches(self, publish: Callable[[str, Message], None]) -> None:
+        if self._shared.mark.latches and self._shared.unshared != self._said:
+            self._speak(publish)
 
     async def share(self, timeout_s: float, permissive: bool = False) -> bool:
         if not self.sure:
@@ -137,6 +142,7 @@ class Election(Seat):
         shared.take_used(heard.used if heard else [])
         shared.take_on(self._site, *filter(None, (heard, register.presence)))
         self._replaced, self._strangers, register.presence = False, {}, None
+        self._said_at = -math.inf
 
     async def serve(self, boot: str, duties: Duties) -> bool:
         """For as long as we are to be active. True if another now is: we must say no more."""
@@ -245,16 +251,16 @@ class Election(Seat):
         return standby
 
     async def _testify(self, duties: Duties) -> None:
-        said, said_at = None, -math.inf
         while True:
             if not self.hushed():
                 duties.health("election_lost", self.sure, self._register.trouble or "it is slow")
-            if (unshared := self._shared.unshared) != said or now() > said_at + BEAT_S:
-                said, said_at = unshared, now()
-                duties.publish(
-                    witness.TOPIC, self._witness.sign(self._witness.testimony(self._term))
-                )
+            if self._shared.unshared != self._said or now() > self._said_at + BEAT_S:
+                self._speak(duties.publish)
             await asyncio.sleep(PULSE_S)
+
+    def _speak(self, publish: Callable[[str, Message], None]) -> None:
+        self._said, self._said_at = self._shared.unshared, now()
+        publish(witness.TOPIC, self._witness.sign(self._witness.testimony(self._term)))
 
     async def _repeat_the_last_word(self) -> None:
         """The other may have been off the bus, and yet have the commands that we ran."""

@@ -39,6 +39,9 @@ class Seat:
         """Another gateway still speaks, so it may be running the commands that come now."""
         return False
 
+    def tell_latches(self, publish: Callable[[str, Message], None]) -> None:
+        """Before a state is published, so that no subscriber knows of one that a standby lacks."""
+
     async def share(self, timeout_s: float, permissive: bool = False) -> bool:
         """Whether a successor would have all that was kept, and every id used, until now."""
         return True

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import takewhile
 
 import pytest
 
@@ -38,6 +39,10 @@ def test_the_standby_takes_over_with_all_that_stands_and_operates_nothing(pair):
     bus.wait("permits/S3", boot=boot, holders=["dispatcher"])
     bus.wait("alarms/B.cut", boot=boot, active=True, acknowledged=True)
     assert [it["id"] for it in bus.wait("restrictions", boot=boot)["items"]] == ["r1"]
+    # However soon it had died, the standby would have heard of a cut before any subscriber did.
+    until_shown = takewhile(lambda it: not (it[0] == "zones/B" and it[1]["cut"]), bus.history)
+    told = [json.loads(it["testimony"])["latches"] for topic, it, _ in until_shown if topic == "standby"]  # fmt: skip
+    assert next(it for it in told if "cut/B" in it).keys() > {"cut/B", "dbo/PON"}  # and all at once
     assert codes(line.step("line.hold", "example", jti="once")) == ("refused", {"repeated"})
     assert "permit" in codes(line.command("switch.close", "DV3"))[1]
     assert line.open_switches() == before and not journal(pair.second.data, "order")
